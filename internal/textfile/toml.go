@@ -1,0 +1,209 @@
+package textfile
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/pelletier/go-toml/v2"
+	"github.com/pelletier/go-toml/v2/unstable"
+)
+
+// MaxTOML is the size limit of a TOML file, in bytes.
+const MaxTOML = 256 << 10
+
+// maxPath bounds the keys whose lines are remembered, so that absurd nesting
+// costs no memory. A problem further down is blamed on the enclosing key's line.
+const maxPath = 256
+
+// A Document is a TOML file whose syntax is in order.
+//
+// A key is named by its path, such as "modem.port" or "step[2].at", in either
+// letter case.
+type Document struct {
+	name  string
+	root  table
+	lines map[string]int // by path, in lower case
+}
+
+type table = map[string]any
+
+// ReadTOML reads and parses the file at path.
+func ReadTOML(path string) (*Document, error) {
+	raw, err := ReadBinary(path, MaxTOML)
+	if err != nil {
+		return nil, err
+	}
+	return ParseTOML(Name(path), raw)
+}
+
+// ParseTOML parses raw, in any encoding that Clean takes. Messages call it name.
+func ParseTOML(name string, raw []byte) (*Document, error) {
+	if len(raw) > MaxTOML {
+		return nil, tooLarge(name, MaxTOML)
+	}
+	text := Clean(raw)
+	d := &Document{name: name, lines: map[string]int{}}
+	if err := toml.Unmarshal(text, &d.root); err != nil {
+		return nil, Problems{syntaxProblem(name, text, err)}
+	}
+	d.findLines(text)
+	return d, nil
+}
+
+// Has reports whether the file sets the key, or anything below it.
+func (d *Document) Has(key string) bool {
+	return d.lines[strings.ToLower(key)] > 0
+}
+
+// Problem blames err on a key. If the file lacks the key, the line is that of
+// the nearest table around it.
+func (d *Document) Problem(key string, err error) Problem {
+	path := strings.ToLower(key)
+	for path != "" && d.lines[path] == 0 {
+		path = path[:max(0, strings.LastIndexAny(path, ".["))]
+	}
+	return Problem{File: d.name, Line: d.lines[path], Key: key, Message: err.Error()}
+}
+
+func join(path, name string) string {
+	if path == "" {
+		return name
+	}
+	return path + "." + name
+}
+
+func index(path string, i int) string { return fmt.Sprintf("%s[%d]", path, i) }
+
+// findLines notes where each key first appears, which toml.Unmarshal forgets.
+func (d *Document) findLines(text []byte) {
+	f := lineFinder{lines: d.lines, lengths: map[string]int{}}
+	for i, b := range text {
+		if b == '\n' {
+			f.ends = append(f.ends, i)
+		}
+	}
+	var parser unstable.Parser
+	parser.Reset(text)
+	for current := ""; parser.NextExpression(); {
+		switch n := parser.Expression(); n.Kind {
+		case unstable.Table, unstable.ArrayTable:
+			current = f.key("", n)
+		case unstable.KeyValue:
+			f.value(f.key(current, n), n.Value())
+		}
+	}
+}
+
+type lineFinder struct {
+	lines   map[string]int
+	ends    []int          // the offsets of the line feeds
+	lengths map[string]int // of the arrays of tables, so far
+}
+
+func (f *lineFinder) note(path string, n *unstable.Node) {
+	if f.lines[path] == 0 && n.Raw.Length > 0 {
+		before, _ := slices.BinarySearch(f.ends, int(n.Raw.Offset))
+		f.lines[path] = before + 1
+	}
+}
+
+// key follows the dotted key of n from path, and returns where it leads.
+func (f *lineFinder) key(path string, n *unstable.Node) string {
+	for parts := n.Key(); parts.Next() && len(path) < maxPath; {
+		path = join(path, strings.ToLower(string(parts.Node().Data)))
+		f.note(path, parts.Node())
+		if n.Kind == unstable.ArrayTable && parts.IsLast() {
+			f.lengths[path]++
+		}
+		if length := f.lengths[path]; length > 0 {
+			path = index(path, length-1)
+			f.note(path, parts.Node())
+		}
+	}
+	return path
+}
+
+func (f *lineFinder) value(path string, n *unstable.Node) {
+	for i, children := 0, n.Children(); children.Next() && len(path) < maxPath; i++ {
+		if child := children.Node(); n.Kind == unstable.InlineTable {
+			f.value(f.key(path, child), child.Value())
+		} else {
+			f.note(index(path, i), child)
+			f.value(index(path, i), child)
+		}
+	}
+}
+
+// Patterns for a file that does not parse, one line at a time.
+var (
+	headerLine = regexp.MustCompile(`^\s*\[+\s*([\w.-]+)`)
+	keyLine    = regexp.MustCompile(`^\s*([\w.-]+)\s*=\s*(.*)`)
+	bareWord   = regexp.MustCompile(`^[^"'\[{#]*[A-Za-z/][^"']*$`)
+)
+
+// An assignment is what one line seems to say.
+type assignment struct{ key, value string }
+
+// skim guesses what each line of text assigns, without parsing the whole.
+func skim(text []byte) []assignment {
+	var all []assignment
+	section := ""
+	for line := range bytes.Lines(text) {
+		var a assignment
+		if m := headerLine.FindSubmatch(line); m != nil && len(m[1]) < maxPath {
+			section = string(m[1])
+			a.key = section
+		} else if m := keyLine.FindSubmatch(line); m != nil {
+			a = assignment{join(section, string(m[1])), string(m[2])}
+		}
+		all = append(all, a)
+	}
+	return all
+}
+
+// Salvage looks for the string value of one key in TOML text that may be broken
+// elsewhere. It returns "" unless the text gives exactly one value for it.
+func Salvage(raw []byte, key string) string {
+	found := ""
+	for _, a := range skim(Clean(raw)) {
+		var line struct{ V string }
+		if !strings.EqualFold(a.key, key) || toml.Unmarshal([]byte("V = "+a.value), &line) != nil {
+			continue
+		}
+		if found != "" && found != line.V {
+			return ""
+		}
+		found = line.V
+	}
+	return found
+}
+
+func syntaxProblem(name string, text []byte, err error) Problem {
+	p := Problem{File: name}
+	var culprit assignment
+	if located, ok := errors.AsType[*toml.DecodeError](err); ok {
+		p.Line, _ = located.Position()
+		if all := skim(text); p.Line >= 1 && p.Line <= len(all) {
+			culprit = all[p.Line-1]
+		}
+	}
+	p.Key = culprit.key
+	cause := strings.TrimPrefix(err.Error(), "toml: ")
+	remedy := `write [section] or key = "value", and close every quote and bracket`
+	switch {
+	case strings.Contains(cause, "already"):
+		remedy = "keep only one of the two"
+	case strings.ContainsAny(culprit.value, "“”„‘’«»"):
+		remedy = `use plain quotes (") in place of the typographic ones`
+	case bareWord.MatchString(culprit.value):
+		cause, remedy = "not a TOML value", `put text and durations in quotes, such as "10s"; true and false are in lower case`
+	case strings.Contains(culprit.value, `\`):
+		remedy = "double each backslash, or use single quotes"
+	}
+	p.Message = cause + ": " + remedy
+	return p
+}
