@@ -1,0 +1,110 @@
+package ecall
+
+import "time"
+
+const (
+	// A call that is lost sooner than this after the answer is brief. So many of
+	// them in a row are redialled at once; later ones wait for the redial pauses,
+	// or a PSAP that answers and hangs up would be called without end.
+	briefCall       = 30 * second
+	briefWithNoWait = 3
+)
+
+// roundFailed decides what follows when every domain has been tried.
+func (m *Machine) roundFailed() {
+	i, pauses := m.incident, m.cfg.Settings.pauses()
+	// TS 22.001 annex E allows one repeat to a number that does not exist. 112 always exists.
+	once := !i.Trigger.Emergency() || i.service != ToEmergency && !i.round.hopeful
+	switch {
+	case i.service == ToPrivate:
+		m.leavePrivate()
+		m.dialRound()
+	case !m.timers.running(xPersist) && !m.timers.running(xRedial):
+		m.giveUp()
+	case !i.round.real && !i.Trigger.Emergency():
+		m.giveUp() // TS 24.301 5.2.2.3.8: no test call in limited service
+	case !i.round.real && i.repeats > 0:
+		// No network saw that round, so it is not one of the counted repeats.
+		m.pause(m.cfg.Settings.duration(xNoService))
+	case i.repeats >= len(pauses) || once && i.repeats > 0:
+		m.giveUp()
+	default:
+		m.pause(pauses[i.repeats])
+		i.repeats++
+	}
+}
+
+func (m *Machine) pause(d time.Duration) {
+	m.phase = pausing
+	m.timers.start(pauseOver, d)
+	m.announceWaiting()
+}
+
+func (m *Machine) giveUp() {
+	switch i := m.incident; {
+	case !i.owed:
+		m.finish(OutcomeDropped)
+	case i.MSDDelivered && !i.answered:
+		m.finish(OutcomeDelivered)
+	default:
+		m.finish(OutcomeFailed)
+	}
+}
+
+// cleared handles a normal hang-up by the far end. On CS one that comes before
+// the MSD's fate is known counts as a drop (EN 16062 7.12.13). On IMS a BYE is
+// always the PSAP's own decision.
+func (m *Machine) cleared() {
+	if m.call.domain == CS && !m.call.settled {
+		m.dropped()
+		return
+	}
+	m.completed()
+}
+
+// clearDown ends the call on the PSAP's order, or at T2.
+func (m *Machine) clearDown(in input) error {
+	if in.event != t2 && (m.phase == sending || in.call != nil) {
+		m.incident.MSDDelivered = true // the order is an acknowledgement too
+	}
+	m.completed()
+	return nil
+}
+
+func (m *Machine) completed() {
+	if m.call.incoming {
+		m.callBackEnded()
+		return
+	}
+	m.finish(OutcomeCompleted)
+}
+
+// dropped redials a lost call at once, and keeps trying for X1 (EN 16062 7.12.13).
+func (m *Machine) dropped() {
+	i, c := m.incident, m.call
+	if c.incoming && !c.asked {
+		m.callBackEnded()
+		return
+	}
+	m.hangUp()
+	if i.brief++; time.Since(c.since) >= briefCall {
+		i.brief = 0
+	}
+	var wait time.Duration
+	if n, pauses := i.brief-briefWithNoWait, m.cfg.Settings.pauses(); n > len(pauses) {
+		m.giveUp()
+		return
+	} else if n > 0 {
+		wait = pauses[n-1]
+	}
+	i.Outcome, i.repeats = "", 0
+	m.leavePrivate()
+	if !i.owed {
+		m.timers.start(xRedial, wait+m.cfg.Settings.duration(xRedial))
+	}
+	if wait > 0 {
+		m.pause(wait)
+		return
+	}
+	m.reach()
+}
