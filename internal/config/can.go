@@ -1,0 +1,12 @@
+package config
+
+// CAN is the [can] section.
+type CAN struct{}
+
+func (c *CAN) section() section {
+	return section{
+		name: "can",
+		doc:  "Signals from the CAN bus.",
+		keys: []setting{},
+	}
+}
