@@ -117,13 +117,9 @@ func (d *decoder) index(path string, width, length int) int {
 
 func (d *decoder) storage() Storage {
 	extended := d.Bool()
-	var written [len(storageKinds)]bool
-	for bit := range written {
-		written[bit] = d.Bool()
-	}
 	var s Storage
-	for bit := range written {
-		if written[bit] && d.Bool() {
+	for bit, set := range d.OptionalBools(len(storageKinds)) {
+		if set {
 			s |= 1 << bit
 		}
 	}

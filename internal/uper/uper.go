@@ -101,6 +101,19 @@ func (r *Reader) Octets() []byte {
 	return b
 }
 
+// OptionalBools reads a SEQUENCE of n optional BOOLEANs: a presence bit for each,
+// then the values of those present. The absent ones come out false.
+func (r *Reader) OptionalBools(n int) []bool {
+	values := make([]bool, n)
+	for i := range values {
+		values[i] = r.Bool()
+	}
+	for i, present := range values {
+		values[i] = present && r.Bool()
+	}
+	return values
+}
+
 // SkipExtensions passes over the additions to a SEQUENCE whose extension bit was
 // set: their count, a bitmap, and an open type for each bit (X.691 19.7 to 19.9).
 func (r *Reader) SkipExtensions() {
