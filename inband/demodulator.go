@@ -1,0 +1,149 @@
+package inband
+
+import "math"
+
+const (
+	taps = 15 // of the equalizer
+	// demodulatorReach is how far it reads before and after a block.
+	demodulatorReach = taps/2 + 1
+)
+
+// levels is the size of the pulse in each of a symbol's slots.
+type levels [uplinkSlots]float32
+
+// strongest gives the slot with the largest pulse, and its size.
+func (l *levels) strongest() (slot int, size float32) {
+	for i, v := range l {
+		if v = max(v, -v); v > size {
+			slot, size = i, v
+		}
+	}
+	return slot, size
+}
+
+// A demodulator turns a block of uplink symbols into soft bits.
+type demodulator struct {
+	signal  [maxBlockSymbols*32 + 2*demodulatorReach]float32
+	levels  [maxBlockSymbols]levels
+	quality qualityModel
+	soft    [symbolBits * maxBlockSymbols]float32
+}
+
+// run demodulates the symbols that begin at x[demodulatorReach]. It returns by
+// how many samples they were late: -1, 0 or 1.
+func (d *demodulator) run(x []int16, a alphabet, symbols, polarity int) (drift int) {
+	x = x[:symbols*a.samples+2*demodulatorReach]
+	var mean float32
+	for _, v := range x {
+		mean += float32(v) / float32(len(x))
+	}
+	for i, v := range x {
+		d.signal[i] = (float32(v) - mean) * float32(polarity)
+	}
+	found := d.levels[:symbols]
+
+	var filter [taps]float32
+	for i, v := range pulse {
+		filter[taps/2-pulsePeak+i] = float32(v) / float32(pulse[pulsePeak])
+	}
+	var best float32
+	for _, late := range [...]int{0, -1, 1} {
+		if total := measure(found, d.signal[1+late:], a, &filter); total > best {
+			drift, best = late, total
+		}
+	}
+	signal := d.signal[1+drift:]
+	measure(found, signal, a, &filter)
+	for range eqPasses {
+		d.quality.judge(found, FrameSamples/a.samples)
+		if !d.train(&filter, signal, a, symbols) {
+			break
+		}
+		measure(found, signal, a, &filter)
+	}
+	d.quality.judge(found, FrameSamples/a.samples)
+
+	for i := range found {
+		var odds [symbolBits][2]float32
+		for symbol, p := range d.quality.symbols[i] {
+			for bit := range odds {
+				odds[bit][symbol>>(symbolBits-1-bit)&1] += p
+			}
+		}
+		for bit, p := range odds {
+			d.soft[symbolBits*i+bit] = temper * float32(math.Log(float64((p[1]+doubt)/(p[0]+doubt))))
+		}
+	}
+	return drift
+}
+
+const eqPasses = 2
+const doubt, temper float32 = 0.003, 1
+
+// good reports whether the last block looked like data.
+func (d *demodulator) good() bool { return d.quality.confidence >= 0.5 }
+
+// window is the part of the signal from which the filter measures one slot.
+func window(signal []float32, a alphabet, symbol, slot int) *[taps]float32 {
+	return (*[taps]float32)(signal[symbol*a.samples+a.peak(slot):])
+}
+
+// measure filters every slot, and returns the sum of each symbol's largest level.
+func measure(found []levels, signal []float32, a alphabet, filter *[taps]float32) (total float32) {
+	for i := range found {
+		for slot := range found[i] {
+			var level float32
+			for k, v := range window(signal, a, i, slot) {
+				level += v * filter[k]
+			}
+			found[i][slot] = level
+		}
+		_, size := found[i].strongest()
+		total += size
+	}
+	return total
+}
+
+// train replaces the filter by the one that, in the least-squares sense, best
+// gives the symbols as they were last judged. That undoes what is linear in the
+// channel, a fraction of a sample's delay included, and whitens the codec's noise.
+func (d *demodulator) train(filter *[taps]float32, signal []float32, a alphabet, symbols int) bool {
+	var system [taps][taps + 1]float32 // the normal equations, upper triangle
+	for i := range symbols {
+		p := &d.quality.symbols[i]
+		for slot := range uplinkSlots {
+			want := p[slot] - p[len(p)-1-slot]
+			w := window(signal, a, i, slot)
+			for row, v := range w {
+				v *= d.quality.intact[i]
+				for col := row; col < taps; col++ {
+					system[row][col] += v * w[col]
+				}
+				system[row][taps] += v * want
+			}
+		}
+	}
+	for row := range system {
+		system[row][row] *= 1.002 // keeps it solvable where the band is empty
+	}
+	for row := range system {
+		pivot := &system[row]
+		if pivot[row] < 1e-6 {
+			return false
+		}
+		for below := row + 1; below < taps; below++ {
+			factor := pivot[below] / pivot[row]
+			for col := below; col <= taps; col++ {
+				system[below][col] -= factor * pivot[col]
+			}
+		}
+	}
+	for row := taps - 1; row >= 0; row-- {
+		rest := system[row][taps]
+		for col := row + 1; col < taps; col++ {
+			rest -= system[row][col] * filter[col]
+		}
+		filter[row] = rest / system[row][row]
+	}
+	return true
+}
