@@ -56,7 +56,7 @@ var (
 // begin opens an incident. T9 and T10 of an earlier one run on, so that a
 // cancelled button press or a test call cannot cost the PSAP its call-back.
 func (m *Machine) begin(in input) error {
-	if m.incident != nil && m.incident.Outcome != "" {
+	if m.earlier == nil && m.timers.running(t10) {
 		m.earlier = m.incident
 	}
 	m.incident = &incident{
@@ -92,24 +92,23 @@ func (m *Machine) join(in input) error {
 	}
 	// A test call, or a caller who has not shown itself to be a PSAP, is no
 	// answer to an emergency.
-	if !m.incident.Trigger.Emergency() || m.call != nil && m.call.incoming && !m.call.asked {
-		if m.incident.Trigger == Automatic && m.incident.Outcome == "" {
-			in.trigger = Automatic // the crash that is still owed a call
-		}
+	stranger := m.call != nil && m.call.incoming && !m.call.asked
+	if !m.incident.Trigger.Emergency() || stranger && m.incident.Outcome != "" {
 		m.endCalling()
 		return m.begin(in)
 	}
 	if in.trigger == Automatic {
 		m.incident.Trigger = Automatic // for every later attempt and MSD
 	}
-	if slices.Contains(connected, m.phase) {
+	if m.call != nil && m.call.answered && !stranger {
 		return nil
 	}
 	m.owe()
 	switch {
 	case m.phase == cancelWindow && in.trigger == Automatic:
 		m.reach()
-	case m.phase == pausing:
+	case m.phase == pausing || stranger:
+		m.hangUp()
 		m.dialRound()
 	}
 	return nil
@@ -156,11 +155,11 @@ func (m *Machine) finish(o Outcome) {
 	if i.answered || i.MSDDelivered || i.Trigger.Emergency() && o != OutcomeCancelled {
 		m.earlier = nil
 		m.start(t9)
-		m.timers.start(t10, max(m.cfg.Settings.duration(t9), m.cfg.Settings.duration(t10)))
+		m.startT10()
 		return
 	}
-	if m.earlier == nil && len(i.Attempts) > 0 {
-		m.start(t10) // TS 24.301 5.5.4: the network has seen us
+	if m.earlier == nil && (len(i.Attempts) > 0 || m.timers.running(t10)) {
+		m.startT10() // TS 24.301 5.5.4: the network has seen us
 		return
 	}
 	// Nobody heard of this incident. Show its outcome once, then return to the
@@ -172,15 +171,17 @@ func (m *Machine) finish(o Outcome) {
 	}
 }
 
+// startT10 never lets the unit leave the network while a call-back may come.
+func (m *Machine) startT10() {
+	m.timers.start(t10, max(m.cfg.Settings.duration(t9), m.cfg.Settings.duration(t10)))
+}
+
 // forget drops an incident that is over. One that is not loses only its record.
-func (m *Machine) forget(in input) error {
+func (m *Machine) forget() {
 	m.earlier = nil
-	if in.event == retention {
-		m.timers.stop(t9, t10)
-	}
+	m.timers.stop(t9, t10)
 	if m.phase == idle {
 		m.incident = nil
 		m.timers.stop(retention)
 	}
-	return nil
 }

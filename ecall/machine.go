@@ -185,9 +185,11 @@ func (m *Machine) step(in input) error {
 	if r == nil {
 		return nil
 	}
-	from, had := m.phase, m.incident != nil
+	phaseBefore, callBefore := m.phase, m.call
 	err := r.do(m, in)
-	m.settle(in.note(err), had && (in.event != coverageChanged || m.phase != from) || !had && m.incident != nil)
+	// Changing coverage and refused callers must not wear out the storage.
+	idly := err != nil || in.event == coverageChanged && m.phase == phaseBefore && m.call == callBefore
+	m.settle(in.note(err), !idly)
 	return err
 }
 

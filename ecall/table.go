@@ -39,6 +39,7 @@ type rule struct {
 var (
 	seeking   = []phase{cancelWindow, registering, dialling, pausing}
 	connected = []phase{initiating, sending, confirming, talking}
+	withCall  = append([]phase{dialling}, connected...) // INFO may come in an early dialog
 	anyPhase  []phase
 )
 
@@ -67,8 +68,8 @@ var table = []rule{
 	{in(sending), on(event(LinkAck)), act((*Machine).linkAcknowledged), "The MSD is delivered; start T6"},
 	{connected, on(event(AppAck)), act((*Machine).confirmed), "The MSD is delivered; open speech"},
 	{connected, on(t5, t6, t7), act((*Machine).talk), "Open speech"},
-	{connected, on(event(MSDRequested)), act((*Machine).sendByCall), "Send a fresh MSD by INFO or through the module"},
-	{append(in(dialling), connected...), on(event(MSDDelivered), event(MSDFailed)), (*Machine).transferEnded, "Note how the transfer ended"},
+	{withCall, on(event(MSDRequested)), act((*Machine).sendByCall), "Send a fresh MSD by INFO or through the module"},
+	{withCall, on(event(MSDDelivered), event(MSDFailed)), (*Machine).transferEnded, "Note how the transfer ended"},
 
 	// The end of a call.
 	{connected, on(event(ClearDown), t2), (*Machine).clearDown, "Hang up; start T9 and T10"},
@@ -84,7 +85,7 @@ var table = []rule{
 	{in(answering), on(event(Answered)), (*Machine).calledBack, "Start T2; open speech, with no push"},
 	{in(answering), on(event(Failed), event(Cleared), event(Dropped), xSetUp), act((*Machine).callBackEnded), "Go on as before the ring"},
 	{anyPhase, on(t9), act(func(*Machine) {}), "Answer no more calls"},
-	{anyPhase, on(t10, retention), (*Machine).forget, "Forget the incident; an eCall-only unit deregisters"},
+	{anyPhase, on(t10, retention), act((*Machine).forget), "Forget the incident; an eCall-only unit deregisters"},
 }
 
 func in(p ...phase) []phase { return p }

@@ -62,7 +62,7 @@ func (m *Machine) Restore(mem Memory, ago time.Duration) {
 		}
 	}
 	open := i.Outcome == ""
-	if open && ago > m.cfg.Settings.duration(xPersist) {
+	if open && ago > max(m.cfg.Settings.duration(xPersist), mem.T2) {
 		// A unit that was off for so long is in a workshop or a scrapyard by now.
 		open, i.Outcome = false, OutcomeFailed
 		if !mem.Owed {
@@ -92,6 +92,7 @@ func (m *Machine) Restore(mem Memory, ago time.Duration) {
 // handedOver follows a call that SRVCC has moved to CS. Later MSDs go in-band
 // (TS 23.216 4.2.4.4).
 func (m *Machine) handedOver() {
+	m.call.HangUp()
 	c := *m.call
 	m.timers.stop(t3, t5, t6, t7)
 	m.takeOver(&c)

@@ -1,0 +1,109 @@
+package ecall
+
+import (
+	"fmt"
+	"testing"
+	"time"
+)
+
+func TestRestartTakesOverALiveCall(t *testing.T) {
+	inCSCall(t, func(v *car) {
+		v.hear(MSDAsked, LinkAck, AppAck)
+		call := v.last()
+		v = v.restart(10*time.Second, csOnly)
+		want(v, "the stopping daemon hung up", call.hungUp, false)
+		want(v, "takes over", v.last().req.TakeOver, true)
+		v.last().answer(ByHost)
+		want(v, "cabin", v.seen().position, Speech)
+		want(v, "attempts", fmt.Sprint(v.incident().Attempts), "[{cs connected }]")
+		v.hear(MSDAsked, AppAck)
+		want(v, "MSDs", fmt.Sprint(v.seen().inBand), "[#2 automatic at 0]")
+		v.wait(time.Hour - 10*time.Second)
+		want(v, "T2 went on", v.last().hungUp, true)
+	})
+}
+
+func TestRestartCallsAgain(t *testing.T) {
+	for name, before := range map[string]func(*car){
+		"dialling":  func(*car) {},
+		"pausing":   func(v *car) { v.refuseAll(time.Second) },
+		"connected": func(v *car) { v.last().answer(BySIP) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			bubble(t, live, rowA, func(v *car) {
+				v.trigger(Automatic)
+				before(v)
+				v = v.restart(time.Minute, rowA)
+				want(v, "state", v.state(), Calling)
+				v.last().do(Failed) // nothing to take over
+				want(v, "domain", v.last().domain, IMS)
+				want(v, "MSD", string(v.last().req.MSD), "#1 automatic at 0")
+			})
+		})
+	}
+}
+
+func TestRestartWhileItRings(t *testing.T) {
+	bubble(t, live, rowA, func(v *car) {
+		v.trigger(Automatic)
+		v = v.restart(time.Second, rowA)
+		v.last().do(Alerting)
+		v.wait(time.Minute)
+		v.last().answer(ByHost)
+		want(v, "switch", v.seen().position, Push)
+		want(v, "attempts", fmt.Sprint(v.incident().Attempts), "[{ims failed interrupted by a restart} {cs connected }]")
+	})
+}
+
+func TestRestartKeepsT9AndT10(t *testing.T) {
+	bubble(t, live, rowA, func(v *car) {
+		v.complete()
+		v = v.restart(50*time.Minute, rowA)
+		want(v, "attached", v.seen().attached, true)
+		v.wait(10*time.Minute - time.Second)
+		want(v, "answers", v.answers(), true)
+		v.wait(time.Second)
+		want(v, "answers after T9", v.answers(), false)
+		v.wait(11 * time.Hour)
+		want(v, "attached after T10", v.seen().attached, false)
+		want(v, "calls", len(v.seen().calls), 0)
+	})
+}
+
+func TestRestartInACallBack(t *testing.T) {
+	for alive, state := range map[bool]State{true: Connected, false: Callback} {
+		bubble(t, live, rowA, func(v *car) {
+			v.complete()
+			v.ring()
+			v = v.restart(time.Second, rowA)
+			v.last().do(map[bool]CallEvent{true: Answered, false: Failed}[alive])
+			want(v, "state", v.state(), state)
+			want(v, "attempts", v.dialled(), "")
+		})
+	}
+}
+
+func TestOldIncidentIsNotDialled(t *testing.T) {
+	for off, kept := range map[time.Duration]bool{2 * time.Hour: true, 13 * time.Hour: false} {
+		bubble(t, live, rowA, func(v *car) {
+			v.trigger(Automatic)
+			v = v.restart(off, rowA)
+			want(v, "calls", len(v.seen().calls), 0)
+			want(v, "state", v.state(), Idle)
+			want(v, "record kept", v.seen().memory != nil, kept)
+		})
+	}
+}
+
+func TestRestartNeverTurnsATestIntoAnEmergency(t *testing.T) {
+	for _, tc := range []struct{ before, after Settings }{{Settings{}, live}, {live, Settings{}}} {
+		bubble(t, tc.before, rowA, func(v *car) {
+			v.trigger(Automatic)
+			v.stop()
+			v = newCar(v.t, tc.after, v.seen().memory, 0)
+			v.cover(rowA)
+			v.last().do(Failed)
+			want(v, "service", v.last().req.Service, ToTest)
+		})
+	}
+}
