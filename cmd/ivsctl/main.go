@@ -5,6 +5,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ivsd/ivsd/internal/cli"
+	"github.com/ivsd/ivsd/internal/config"
+	"github.com/ivsd/ivsd/internal/control"
 )
 
 func main() { cli.Main(rootCommand()) }
@@ -22,8 +24,14 @@ func rootCommand() *cobra.Command {
   ivsctl trigger test --wait
   ivsctl config check /etc/ivsd/ivsd.toml`,
 	}
+	root.PersistentFlags().String("socket", config.DefaultSocket, "the `PATH` of the daemon's control socket")
 	for _, command := range commands {
 		root.AddCommand(command())
 	}
 	return root
+}
+
+// daemon is the client for the socket that the command line names.
+func daemon(cmd *cobra.Command) *control.Client {
+	return control.NewClient(cmd.Flag("socket").Value.String())
 }
