@@ -97,31 +97,48 @@ func age(history uint32) time.Duration { return time.Duration(bits.Len32(history
 // codec: narrow pulses on a rigid grid, of 22 samples in the preamble and of 4
 // in the data. Such a grid is a spectral line in the signal's power.
 func classify(frame *inband.Frame) (loud, pulsed bool) {
-	var power [inband.FrameSamples]float64
-	var mean, sum, sumOfSquares float64
+	var x signal
+	var mean, energy float64
 	for _, s := range frame {
 		mean += float64(s) / inband.FrameSamples
 	}
 	for i, s := range frame {
-		power[i] = (float64(s) - mean) * (float64(s) - mean)
-		sum += power[i]
-		sumOfSquares += power[i] * power[i]
+		x[i] = float64(s) - mean
+		energy += x[i] * x[i]
 	}
-	if sum < loudPower*inband.FrameSamples {
+	if energy < loudPower*inband.FrameSamples {
 		return false, false
 	}
-	line := func(period float64) float64 {
-		var total complex128
-		step := cmplx.Rect(1, 2*math.Pi/period)
-		for _, p := range power {
-			total = total*step + complex(p, 0)
-		}
-		return cmplx.Abs(total) / sum
+	const minLine = 0.3 // the clean data signal has 0.64
+	line := max(x.line(4), min(x.line(22), x.line(22.0/2), x.line(22.0/3)))
+	return true, line > minLine*energy && !x.repeats()
+}
+
+type signal [inband.FrameSamples]float64
+
+// line is the part of the energy that comes and goes with a period, in samples.
+func (x *signal) line(period float64) float64 {
+	var total complex128
+	step := cmplx.Rect(1, 2*math.Pi/period)
+	for _, v := range x {
+		total = total*step + complex(v*v, 0)
 	}
-	const (
-		minKurtosis = 3   // a tone or two can have such a line too, but they are not as peaky
-		minLine     = 0.3 // the clean data signal has 0.64
-	)
-	peaky := sumOfSquares*inband.FrameSamples > minKurtosis*sum*sum
-	return true, peaky && (line(4) > minLine || min(line(22), line(22.0/2), line(22.0/3)) > minLine)
+	return cmplx.Abs(total)
+}
+
+// repeats reports whether the signal is periodic. A tone or a high voice can
+// have the modem's line, but the modem's pulses change sign and place at random.
+func (x *signal) repeats() bool {
+	const shortest, longest, minLikeness = 16, 64, 0.9
+	for lag := shortest; lag <= longest; lag++ {
+		var product, energy float64
+		for i, v := range x[lag:] {
+			product += v * x[i]
+			energy += (v*v + x[i]*x[i]) / 2
+		}
+		if product > minLikeness*energy {
+			return true
+		}
+	}
+	return false
 }
