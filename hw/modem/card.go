@@ -1,0 +1,255 @@
+package modem
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ivsd/ivsd/hw/modem/internal/at"
+	"github.com/ivsd/ivsd/hw/modem/internal/uicc"
+)
+
+// A CardState is how far the SIM can be used.
+type CardState int
+
+// The states.
+const (
+	CardUnknown CardState = iota // not read yet, or the module does not say
+	CardBusy
+	CardAbsent
+	CardLocked
+	CardFailed
+	CardReady
+)
+
+// Card is what the SIM holds. What it does not hold, or hides, is empty.
+type Card struct {
+	State CardState
+	IMSI  string
+	// FilesRead is set if the module lets the host read the card's files.
+	FilesRead bool
+	MNCDigits int
+	// ECallOnly, Test and Reconfiguration are read by TS 31.102 5.3.40.
+	ECallOnly             bool
+	Test, Reconfiguration Address
+	EmergencyNumbers      []string
+	// IMPI, IMPU and Domain are the ISIM's.
+	IMPI, IMPU, Domain string
+}
+
+// An Address is a URI, a telephone number, or both.
+type Address struct {
+	URI, Number string
+}
+
+// cardTimeout allows for the slowest +CPIN? that manuals state.
+const cardTimeout = 5 * time.Second
+
+// RereadCard has the card read again, as after the operator has changed it.
+func (m *Modem) RereadCard() { m.schedule(readCard) }
+
+// cardState reports false if the module gave no verdict.
+func (e *errand) cardState() (CardState, bool) {
+	e.timeout = cardTimeout
+	reply, err := e.ask("AT+CPIN?")
+	switch code := strings.ToUpper(reply.Row("+CPIN").Text(0)); {
+	case errors.Is(err, at.SIMBusy), code == "NOT READY":
+		e.unfinished = true
+		return CardBusy, true
+	case errors.Is(err, at.NoSIM), strings.Contains(code, "NOT INSERTED"), strings.Contains(code, "REMOVED"):
+		return CardAbsent, true
+	case errors.Is(err, at.SIMFailure), errors.Is(err, at.SIMWrong):
+		return CardFailed, true
+	case code == "READY", code == "SIM PIN2", code == "SIM PUK2": // PIN2 bars nothing that we do
+		return CardReady, true
+	case errors.Is(err, at.PINRequired), errors.Is(err, at.PUKRequired), strings.Contains(code, "PIN"), strings.Contains(code, "PUK"):
+		return CardLocked, true
+	}
+	return CardUnknown, err == nil || at.Refused(err)
+}
+
+func (e *errand) readCard() {
+	state, ok := e.cardState()
+	if !ok {
+		return
+	}
+	card, isim := e.readFiles(state)
+	var appeared bool
+	e.update(func(s *Status) {
+		old := s.Card
+		// A card that was interrupted in the reading is most likely still the same.
+		if (e.unfinished || e.timedOut) && old.State == CardReady && (card.IMSI == "" || card.IMSI == old.IMSI) {
+			return
+		}
+		appeared = s.Surveyed && old.State != CardReady && card.State == CardReady
+		s.Card, e.isim = card, isim
+	})
+	if appeared {
+		e.schedule(allChores &^ readCard) // without a card, modules refuse much of the set-up
+	}
+}
+
+// readFiles also returns the ISIM's AID.
+func (e *errand) readFiles(state CardState) (Card, []byte) {
+	card := Card{State: state}
+	if state != CardReady && state != CardUnknown {
+		return card, nil
+	}
+	reply, _ := e.ask("AT+CIMI")
+	card.IMSI = reply.Value("+CIMI", func(s string) bool { return at.Digits(s, 6, 15) })
+	if card.IMSI == "" && state == CardUnknown {
+		return card, nil
+	}
+	usim := uicc.ReadUSIM(e.restrictedAccess)
+	isim, aid := e.readISIM()
+	if e.unfinished {
+		return Card{State: CardBusy, IMSI: card.IMSI}, nil
+	}
+	return Card{
+		State: CardReady, IMSI: card.IMSI, FilesRead: usim.Readable, MNCDigits: usim.MNCDigits,
+		ECallOnly: usim.ECallOnly, Test: Address(usim.Test), Reconfiguration: Address(usim.Reconfiguration),
+		EmergencyNumbers: usim.EmergencyNumbers, IMPI: isim.IMPI, IMPU: isim.IMPU, Domain: isim.Domain,
+	}, aid
+}
+
+// restrictedAccess is +CRSM (TS 27.007 8.18).
+func (e *errand) restrictedAccess(ins byte, file uicc.FileID, p1, p2, p3 byte) []byte {
+	for range 2 {
+		if e.unfinished {
+			break
+		}
+		reply, _ := e.ask(fmt.Sprintf("AT+CRSM=%d,%d,%d,%d,%d", ins, file, p1, p2, p3))
+		row := reply.Row("+CRSM")
+		if row.Int(0) == uicc.WrongLength {
+			p3 = byte(row.Int(1))
+			continue
+		}
+		if data, err := hex.DecodeString(row.Text(2)); err == nil && uicc.Succeeded(byte(row.Int(0))) {
+			return data
+		}
+		break
+	}
+	return nil
+}
+
+func (e *errand) readISIM() (isim uicc.ISIM, aid []byte) {
+	if e.unfinished || e.takeCard() != nil {
+		return isim, nil
+	}
+	defer e.releaseCard()
+	aid = e.findAID(uicc.ISIMPrefix)
+	channel, done, err := e.openChannel(aid)
+	if err != nil {
+		return isim, nil
+	}
+	defer done()
+	// An ISIM with no identity is of no use, and its keys may not be the USIM's.
+	if isim = uicc.ReadISIM(channel.Access()); isim.IMPI == "" {
+		return uicc.ISIM{}, nil
+	}
+	return isim, aid
+}
+
+func (e *errand) takeCard() error {
+	select {
+	case e.cardTurn <- struct{}{}:
+		return nil
+	case <-e.ctx.Done():
+		return e.ctx.Err()
+	}
+}
+
+func (e *errand) releaseCard() { <-e.cardTurn }
+
+// findAID completes an application's identifier from EF_DIR (TS 27.007 8.49).
+func (e *errand) findAID(prefix []byte) []byte {
+	reply, _ := e.ask("AT+CUAD")
+	dir, _ := hex.DecodeString(reply.Row("+CUAD").Text(0)) // whatever decodes may still hold it
+	return uicc.FindAID(dir, prefix)
+}
+
+// openChannel is +CCHO, +CGLA and +CCHC (TS 27.007 8.45, 8.43, 8.46).
+func (e *errand) openChannel(aid []byte) (channel uicc.Channel, done func(), err error) {
+	reply, err := e.ask(fmt.Sprintf(`AT+CCHO="%X"`, aid))
+	if err != nil {
+		return nil, nil, fmt.Errorf("AT+CCHO: %w", err)
+	}
+	session := reply.Value("+CCHO", func(s string) bool { return at.Hex(s, 1, 16) })
+	if session == "" {
+		return nil, nil, errors.New("AT+CCHO gave no session")
+	}
+	done = func() {
+		// A card has few channels, so this is owed even to a caller who gave up.
+		closing := &errand{Modem: e.Modem, ctx: context.WithoutCancel(e.ctx), priority: e.priority}
+		if e.ctx.Err() != nil {
+			go closing.tell("AT+CCHC=" + session)
+		} else {
+			closing.tell("AT+CCHC=" + session)
+		}
+	}
+	return e.channel("+CGLA", session+","), done, nil
+}
+
+// channel carries APDUs by +CGLA or +CSIM, which differ only by the session.
+func (e *errand) channel(name, session string) uicc.Channel {
+	return func(apdu []byte) ([]byte, error) {
+		reply, err := e.ask("AT" + name + "=" + session + strconv.Itoa(2*len(apdu)) + fmt.Sprintf(`,"%X"`, apdu))
+		if err != nil {
+			return nil, fmt.Errorf("AT%s: %w", name, err)
+		}
+		answer, err := hex.DecodeString(reply.Row(name).Text(1))
+		if err != nil {
+			return nil, fmt.Errorf("the reply to AT%s is not hexadecimal", name)
+		}
+		return answer, nil
+	}
+}
+
+// AKA is the card's answer to a challenge: RES, CK and IK, or only AUTS if its
+// sequence number is out of step.
+type AKA struct {
+	RES, CK, IK []byte
+	AUTS        []byte
+}
+
+// ErrBadMAC is the card's verdict that a challenge is not its network's.
+var ErrBadMAC error = uicc.BadMAC
+
+// Authenticate runs AKA on the ISIM, or on the USIM if the card has no ISIM.
+func (m *Modem) Authenticate(ctx context.Context, rand, autn [16]byte) (AKA, error) {
+	const busyTries, busyPause = 5, 500 * time.Millisecond
+	e := &errand{Modem: m, ctx: ctx, priority: at.Needed, timeout: cardTimeout}
+	if err := e.takeCard(); err != nil {
+		return AKA{}, err
+	}
+	defer e.releaseCard()
+	for try := 1; ; try++ {
+		aka, err := e.authenticate(rand, autn)
+		if !errors.Is(err, at.SIMBusy) || try == busyTries || !pause(ctx, busyPause) {
+			return AKA(aka), err
+		}
+	}
+}
+
+func (e *errand) authenticate(rand, autn [16]byte) (uicc.AKA, error) {
+	e.mu.Lock()
+	aid := e.isim
+	e.mu.Unlock()
+	if aid == nil {
+		aka, err := e.channel("+CSIM", "").Authenticate(rand, autn)
+		if !at.Refused(err) || errors.Is(err, at.SIMBusy) {
+			return aka, err
+		}
+		aid = e.findAID(uicc.USIMPrefix)
+	}
+	channel, done, err := e.openChannel(aid)
+	if err != nil {
+		return uicc.AKA{}, err
+	}
+	defer done()
+	return channel.Authenticate(rand, autn)
+}

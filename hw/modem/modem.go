@@ -1,0 +1,217 @@
+// Package modem drives a cellular module by AT commands (TS 27.007). What differs
+// between modules is in a Profile.
+//
+// A Modem keeps its port open, sets the module up whenever it has restarted, and
+// keeps a Status of the card and the network so that nothing has to be asked when
+// time is short. Its methods work from the moment the port is open, and call
+// control goes ahead of everything else.
+package modem
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ivsd/ivsd/hw/modem/internal/at"
+	"github.com/ivsd/ivsd/internal/device"
+	"github.com/ivsd/ivsd/internal/textfile"
+)
+
+// An Opener opens an AT port. It is called again whenever the port is lost.
+// Closing the port must unblock its Read and Write.
+type Opener func() (io.ReadWriteCloser, error)
+
+// Serial opens a serial port. A baud rate of 0 means 115200.
+func Serial(path string, baud int) Opener {
+	return func() (io.ReadWriteCloser, error) { return device.OpenSerial(path, baud) }
+}
+
+// Config says how to reach a module.
+type Config struct {
+	Open    Opener
+	Profile *Profile
+	// OpenAux, if not nil, opens a second AT port for the commands that can take
+	// minutes, so that they never stand in the way of a call.
+	OpenAux Opener
+	// Reset, if not nil, pulses the module's reset line.
+	Reset func() error
+	// Trace logs every line on the ports, identities and numbers included.
+	Trace bool
+}
+
+// A Modem is one module.
+type Modem struct {
+	cfg       Config
+	log       *slog.Logger
+	port, aux *at.Port
+	watchers  []func(Event)
+	choreDue  chan struct{}
+	healthDue chan struct{}
+	cardTurn  chan struct{} // held during an exchange of several APDUs
+
+	mu     sync.Mutex
+	status Status
+	chores chore
+	reopen context.CancelFunc // ends the main port's session
+	// reportMode is the <n> that each registration command accepted.
+	reportMode [len(domains)]int
+	// callSign is when there last was reason to think that a call is up. It is
+	// zero once the module has said that there is none.
+	callSign   time.Time
+	handedOver time.Time // the last step of an SRVCC
+	busyUntil  time.Time // while a slow command may still occupy the main port
+	contexts   map[ContextKind]*pdpContext
+	isim       []byte // its AID; nil if the card has none
+}
+
+// New returns a Modem that does nothing until Run.
+func New(cfg Config, log *slog.Logger) *Modem {
+	m := &Modem{
+		cfg:       cfg,
+		log:       log,
+		choreDue:  make(chan struct{}, 1),
+		healthDue: make(chan struct{}, 1),
+		cardTurn:  make(chan struct{}, 1),
+		status:    unknownStatus(nil),
+		callSign:  time.Now(), // an earlier process may have left a call up
+		contexts:  map[ContextKind]*pdpContext{EmergencyContext: {}, IMSContext: {}},
+	}
+	m.port = at.NewPort(at.Hooks{Line: m.hear, Stray: m.heardStray, Health: m.setHealth, Trace: m.tracer("main")})
+	m.aux = at.NewPort(at.Hooks{Line: m.hearAux, Health: m.setAuxHealth, Trace: m.tracer("aux")})
+	return m
+}
+
+// Profile is the profile in use.
+func (m *Modem) Profile() *Profile { return m.cfg.Profile }
+
+// Watch adds a listener, which must not block. Call it before Run.
+func (m *Modem) Watch(listen func(Event)) { m.watchers = append(m.watchers, listen) }
+
+// Status is what the module last said.
+func (m *Modem) Status() Status {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s := m.status
+	s.NetworkNumbers = slices.Clone(s.NetworkNumbers)
+	return s
+}
+
+// Run looks after the module until ctx is done. It leaves calls as they are.
+func (m *Modem) Run(ctx context.Context) {
+	var parts sync.WaitGroup
+	parts.Go(func() { m.keepHouse(ctx) })
+	parts.Go(func() { m.revive(ctx) })
+	if m.cfg.OpenAux != nil {
+		parts.Go(func() { device.Keep(ctx, m.cfg.OpenAux, m.aux.Serve, m.setAuxHealth) })
+	}
+	device.Keep(ctx, m.cfg.Open, m.serve, func(err error) {
+		if err != nil && !errors.Is(err, context.Canceled) {
+			m.setHealth(err)
+		}
+	})
+	parts.Wait()
+}
+
+func (m *Modem) serve(ctx context.Context, conn io.ReadWriteCloser) error {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	m.mu.Lock()
+	m.reopen = cancel
+	m.mu.Unlock()
+	return m.port.Serve(ctx, conn)
+}
+
+func (m *Modem) tracer(port string) func(bool, string) {
+	if !m.cfg.Trace {
+		return nil
+	}
+	return func(sent bool, line string) {
+		direction := "AT <"
+		if sent {
+			direction = "AT >"
+		}
+		m.log.Info(direction, "port", port, "line", textfile.Escape(line))
+	}
+}
+
+func (m *Modem) setHealth(err error) {
+	gone := err != nil && !stalled(err)
+	m.update(func(s *Status) {
+		switch s.Health = err; {
+		case gone:
+			aux := s.AuxHealth
+			*s = unknownStatus(err)
+			s.AuxHealth = aux
+			for _, c := range m.contexts {
+				c.active = false
+			}
+		case err == nil:
+			m.busyUntil = time.Time{}
+		}
+	})
+	if gone {
+		m.emit(Event{Kind: Gone})
+	} else if err == nil {
+		m.schedule(allChores)
+	}
+	poke(m.healthDue)
+}
+
+// heardStray has everything read again that a late result may have mixed up.
+func (m *Modem) heardStray() { m.schedule(readIdentity | readCard) }
+
+func (m *Modem) setAuxHealth(err error) {
+	m.update(func(s *Status) { s.AuxHealth = err })
+}
+
+// update changes the status, and anything else under the lock.
+func (m *Modem) update(change func(*Status)) {
+	m.mu.Lock()
+	change(&m.status)
+	m.mu.Unlock()
+	m.emit(Event{Kind: StatusChanged})
+}
+
+func (m *Modem) emit(e Event) {
+	for _, listen := range m.watchers {
+		listen(e)
+	}
+}
+
+// slow runs a command that waits for the network, on the second port if there is one.
+func (m *Modem) slow(ctx context.Context, priority at.Priority, text string, limit time.Duration) error {
+	command := at.Command{Text: text, Priority: priority, Timeout: limit}
+	if m.aux.Usable() {
+		_, err := m.aux.Do(ctx, command)
+		return err
+	}
+	usable, began := m.port.Usable(), time.Now()
+	_, err := m.port.Do(ctx, command)
+	if usable && (errors.Is(err, at.ErrAborted) || (err != nil && ctx.Err() != nil)) {
+		m.mu.Lock()
+		m.busyUntil = began.Add(limit)
+		m.mu.Unlock()
+	}
+	return err
+}
+
+func poke(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// pause reports whether d passed before ctx was done.
+func pause(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,145 @@
+package modem
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/warthog618/go-gpiocdev"
+
+	"github.com/ivsd/ivsd/hw/modem/internal/at"
+)
+
+const (
+	reviveEvery = time.Second
+	// A module that may be carrying a call is left alone for as long as any call
+	// lasts; or, if its owner has given that call up and is dialling anew, for a minute.
+	longestCall   = time.Hour
+	abandonedCall = time.Minute
+)
+
+// A remedy is one step in reviving a module that does not answer. Getting back in
+// step comes before all of them, and is the port's own business.
+type remedy struct {
+	name string
+	// apply reports false if the step is not to be had.
+	apply func(*Modem) bool
+	// allow is the time that it gets to work, and hurry the same with a dial waiting.
+	allow, hurry time.Duration
+}
+
+var remedies = []remedy{
+	{"reopening the port", (*Modem).reopenPort, 5 * time.Second, 2 * time.Second},
+	{"resetting by command", (*Modem).resetByCommand, 30 * time.Second, 5 * time.Second},
+	{"resetting by line", (*Modem).resetByLine, time.Minute, 40 * time.Second},
+}
+
+// revive works through the remedies, again and again, while the module is out of order.
+func (m *Modem) revive(ctx context.Context) {
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-m.healthDue:
+		}
+		// A port that has just gone is most likely a module that is restarting.
+		last, since, next := remedy{}, time.Now(), 0
+		if m.Status().Absent() {
+			last = remedies[len(remedies)-1]
+		}
+		for m.needsReviving() {
+			hurry := m.port.DialWaiting()
+			due := time.Since(since) >= last.allow || (hurry && time.Since(since) >= last.hurry)
+			if due && m.mayDisturb(hurry) {
+				r := remedies[next]
+				if next = (next + 1) % len(remedies); r.apply(m) {
+					m.log.Warn("the module is out of order", "remedy", r.name)
+					last, since = r, time.Now()
+				}
+			}
+			if !pause(ctx, reviveEvery) {
+				return
+			}
+		}
+	}
+}
+
+func (m *Modem) needsReviving() bool {
+	s := m.Status()
+	return stalled(s.Health) || (s.Absent() && m.cfg.Reset != nil)
+}
+
+// mayDisturb reports whether a remedy can do no harm. A module that is only busy
+// with a slow command is left to finish, unless a call is waiting.
+func (m *Modem) mayDisturb(dialWaiting bool) bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if dialWaiting {
+		return time.Since(m.callSign) >= abandonedCall
+	}
+	for _, c := range m.contexts {
+		if c.inUse && c.active {
+			return false // a call may be running over it
+		}
+	}
+	return time.Since(m.callSign) >= longestCall && !time.Now().Before(m.busyUntil)
+}
+
+func (m *Modem) reopenPort() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if !stalled(m.status.Health) {
+		return false
+	}
+	m.reopen()
+	return true
+}
+
+// resetByCommand does not queue a reset behind a slow command: it would strike
+// just when the module is free to dial.
+func (m *Modem) resetByCommand() bool {
+	m.mu.Lock()
+	busy := time.Now().Before(m.busyUntil)
+	m.mu.Unlock()
+	command := m.cfg.Profile.def.Reset
+	switch {
+	case command == "":
+		return false
+	case m.aux.Usable():
+		ctx, cancel := context.WithTimeout(context.Background(), reviveEvery)
+		defer cancel()
+		_, err := m.aux.Do(ctx, at.Command{Text: command, Priority: at.Call})
+		return !at.Refused(err)
+	case busy || m.Status().Absent():
+		return false
+	}
+	m.port.Shout(command)
+	return true
+}
+
+func (m *Modem) resetByLine() bool {
+	if m.cfg.Reset == nil {
+		return false
+	}
+	if err := m.cfg.Reset(); err != nil {
+		m.log.Error("cannot pulse the module's reset line", "cause", err)
+	}
+	return true
+}
+
+// ResetLine returns a Config.Reset that makes a GPIO line active for the length of pulse.
+func ResetLine(chip string, offset int, activeLow bool, pulse time.Duration) func() error {
+	return func() error {
+		level := gpiocdev.AsActiveHigh
+		if activeLow {
+			level = gpiocdev.AsActiveLow
+		}
+		line, err := gpiocdev.RequestLine(chip, offset, level, gpiocdev.AsOutput(1), gpiocdev.WithConsumer("ivsd"))
+		if err != nil {
+			return fmt.Errorf("%s line %d: %w", chip, offset, err)
+		}
+		defer line.Close()
+		time.Sleep(pulse)
+		return line.SetValue(0)
+	}
+}
