@@ -101,6 +101,9 @@ func (m *Modem) Refresh(ctx context.Context) {
 	(&errand{Modem: m, ctx: ctx, priority: at.Needed}).readRegistration(false)
 }
 
+// RefreshSoon is Refresh in the background.
+func (m *Modem) RefreshSoon() { m.schedule(readRegistration) }
+
 // ErrInCall refuses what would cut a call off.
 var ErrInCall = errors.New("the module is carrying a call")
 

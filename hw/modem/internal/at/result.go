@@ -37,12 +37,12 @@ const (
 
 // verboseCodes reads the wording of +CMEE=2, for a module that keeps to it.
 var verboseCodes = map[string]Refusal{
-	"sim not inserted": NoSIM,
-	"sim pin required": PINRequired,
-	"sim puk required": PUKRequired,
-	"sim failure":      SIMFailure,
-	"sim busy":         SIMBusy,
-	"sim wrong":        SIMWrong,
+	"sim not inserted":   NoSIM,
+	"sim pin required":   PINRequired,
+	"sim puk required":   PUKRequired,
+	"sim failure":        SIMFailure,
+	"sim busy":           SIMBusy,
+	"sim wrong":          SIMWrong,
 	"no network service": 30,
 }
 

@@ -34,7 +34,7 @@ type debt struct {
 	results   int    // one for each such command and each probe
 	command   string // the command that began it
 	probes    int
-	verdict error // why the port is failing, once it is
+	verdict   error // why the port is failing, once it is
 	lastProbe time.Time
 	marked    bool // the probe's reply has come, and its result is next
 	// settle is when the missing results are written off, if nothing more comes:

@@ -1,0 +1,291 @@
+package cs
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"time"
+
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
+)
+
+const (
+	// cardWait is how long a call that is no emergency waits for the card, which
+	// says what is an emergency number.
+	cardWait = 5 * time.Second
+	// How long a call may take to show in the module's list. A module that makes
+	// the eCall itself may register first.
+	listWait        = 3 * time.Second
+	builtInListWait = 15 * time.Second
+	// ringEvery is longer than the pause between two RINGs.
+	ringEvery = 7 * time.Second
+)
+
+// A call is an attempt, a call that is taken over, or an incoming call.
+type call struct {
+	*Dialer
+	wanted context.Context // done after HangUp
+	unwant context.CancelFunc
+	msd    chan []byte
+	answer chan func(ecall.Report)
+
+	// The rest belongs to Run.
+	req      ecall.Request
+	report   func(ecall.Report) // nil until an incoming call is answered
+	order    modem.Order
+	transfer ecall.Transfer
+	outgoing bool
+	id       int  // in the module's list, once listed
+	listed   bool // it has been seen there
+	inModule bool // it may be there now, and is ours to end
+	alerted  bool
+	answered bool
+	voiceOn  bool
+	detach   func()
+}
+
+func (d *Dialer) newCall() *call {
+	c := &call{
+		Dialer: d, msd: make(chan []byte, 4), answer: make(chan func(ecall.Report), 1),
+		transfer: ecall.ByHost, outgoing: true, detach: func() {},
+	}
+	c.wanted, c.unwant = context.WithCancel(context.Background())
+	return c
+}
+
+func (c *call) SendMSD(msd []byte)               { offer(c.msd, msd) }
+func (c *call) HangUp()                          { c.unwant() }
+func (c *call) Domain() ecall.Domain             { return ecall.CS }
+func (c *call) Answer(report func(ecall.Report)) { offer(c.answer, report) }
+
+func failed(detail string) ecall.Report { return ecall.Report{Event: ecall.Failed, Detail: detail} }
+
+var purposes = map[ecall.Service]modem.Purpose{
+	ecall.ToEmergency:       modem.ForEmergency,
+	ecall.ToTest:            modem.ForTest,
+	ecall.ToReconfiguration: modem.ForReconfiguration,
+	ecall.ToPrivate:         modem.ForPrivate,
+}
+
+// place carries a request out, and returns the call's last report.
+func (c *call) place(ctx context.Context) ecall.Report {
+	c.order = modem.Order{Purpose: purposes[c.req.Service], Automatic: c.req.Automatic, BuiltIn: c.cfg.ModuleModem, MSD: c.req.MSD}
+	c.forgetEvents()
+	if c.req.TakeOver {
+		return c.takeOver(ctx)
+	}
+	if c.req.Service != ecall.ToEmergency {
+		if err := c.address(ctx); err != nil {
+			return c.refused(ctx, err)
+		}
+	}
+	if (c.hangUpOwed || c.stranger) && c.makeWay(ctx) == adopted {
+		return c.follow(ctx, 0)
+	}
+	placed, err := c.dial(ctx)
+	if modem.Refused(err) || modem.CallResult(err) != "" {
+		// The cause may be a call that we did not know of.
+		switch c.makeWay(ctx) {
+		case adopted:
+			return c.follow(ctx, 0)
+		case cleared:
+			placed, err = c.dial(ctx)
+		}
+	}
+	if err != nil {
+		return c.refused(ctx, err)
+	}
+	wait := listWait
+	if placed.BuiltIn {
+		wait, c.transfer = builtInListWait, ecall.ByModuleUnreported
+	}
+	if placed.Reports {
+		c.transfer = ecall.ByModule
+	}
+	return c.follow(ctx, wait)
+}
+
+func (c *call) dial(ctx context.Context) (modem.Placed, error) {
+	c.forgetEvents()
+	placed, err := c.modem.Dial(ctx, c.order)
+	// A command that was given up may yet make its call.
+	c.inModule = err == nil || ctx.Err() != nil || errors.Is(err, modem.ErrSilent)
+	if err == nil {
+		c.hangUpOwed = false
+	}
+	return placed, err
+}
+
+// address finds the number for a call that is no emergency.
+func (c *call) address(ctx context.Context) error {
+	s := c.modem.Status()
+	for giveUp := time.After(cardWait); !s.Surveyed || s.Card.State == modem.CardBusy; s = c.modem.Status() {
+		select {
+		case <-c.wake:
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-giveUp:
+			return errors.New("the module or its SIM is not ready")
+		}
+	}
+	to := modem.Address{URI: c.req.URI, Number: c.req.Number}
+	if to == (modem.Address{}) {
+		switch c.req.Service {
+		case ecall.ToTest:
+			to = s.Card.Test
+		case ecall.ToReconfiguration:
+			to = s.Card.Reconfiguration
+		}
+		// A module that hides the card's files from us may still read them itself.
+		c.order.OnCard = to.Number != "" || !s.Card.FilesRead
+	}
+	c.order.Number = to.Number
+	if scheme, number, _ := strings.Cut(to.URI, ":"); to.Number == "" && strings.EqualFold(scheme, "tel") {
+		c.order.Number, _, _ = strings.Cut(number, ";")
+	}
+	return nil
+}
+
+// A clearance is what makeWay did.
+type clearance int
+
+const (
+	untouched clearance = iota
+	cleared
+	adopted
+)
+
+// makeWay deals with calls that the module already has. A live call to a PSAP is
+// worth more than a new one; any other gives way to an eCall (EN 16072).
+func (c *call) makeWay(ctx context.Context) clearance {
+	if c.modem.Status().Health != nil {
+		return untouched
+	}
+	calls, err := c.modem.Calls(ctx)
+	if err != nil {
+		return untouched
+	}
+	if len(calls) == 0 {
+		c.hangUpOwed, c.stranger = false, false
+		return untouched
+	}
+	status := c.modem.Status()
+	psap, found := pick(calls, func(l modem.Call) bool {
+		return l.Outgoing && (l.Number == "" || status.IsEmergencyNumber(l.Number))
+	})
+	if found && !c.hangUpOwed {
+		if c.req.Service != ecall.ToEmergency {
+			return untouched
+		}
+		c.adopt(psap)
+		return adopted
+	}
+	c.hangUp(ctx)
+	return cleared
+}
+
+func (c *call) adopt(l modem.Call) {
+	c.id, c.outgoing, c.listed, c.inModule = l.ID, l.Outgoing, true, true
+	c.hangUpOwed, c.stranger = false, false
+	if c.cfg.ModuleModem && c.modem.Profile().HasModem() && time.Since(c.modem.HandedOver()) > listWait {
+		c.transfer = ecall.ByModuleUnreported
+	}
+}
+
+// takeOver only looks. Until it has found a call, there is none to hang up.
+func (c *call) takeOver(ctx context.Context) ecall.Report {
+	const tries = 2 // for a module that is slow to answer, or to open
+	for failures := 0; ; {
+		calls, err := c.modem.Calls(ctx)
+		if l, found := pick(calls, func(l modem.Call) bool { return l.State < modem.Incoming }); found {
+			c.adopt(l)
+			return c.follow(ctx, 0)
+		}
+		// After SRVCC the list can lag behind the report.
+		handingOver := time.Since(c.modem.HandedOver()) < listWait
+		switch {
+		case errors.Is(err, modem.ErrNoCallList) && handingOver:
+			c.inModule = true
+			return c.follow(ctx, 0)
+		case err != nil:
+			if failures++; failures == tries {
+				c.stranger = true
+				return failed(err.Error())
+			}
+		case !handingOver:
+			c.stranger = len(calls) > 0
+			return failed("no call to take over")
+		}
+		select {
+		case <-ctx.Done():
+			return failed(ctx.Err().Error())
+		case <-time.After(pollSetUp):
+		}
+	}
+}
+
+// refused words a dial that came to nothing.
+func (c *call) refused(ctx context.Context, err error) ecall.Report {
+	if result := modem.CallResult(err); result != "" {
+		return c.unanswered(ctx, result)
+	}
+	r := failed(err.Error())
+	r.Permanent = errors.Is(err, modem.ErrNoNumber) || errors.Is(err, modem.ErrBadNumber) || errors.Is(err, modem.ErrEmergencyNumber)
+	if modem.Refused(err) {
+		r.Detail = "the module refuses to dial: " + r.Detail
+		c.modem.RefreshSoon()
+	}
+	return r
+}
+
+// ring offers an incoming call, and waits for the verdict or the caller's giving up.
+func (c *call) ring(ctx context.Context, dialWaits <-chan struct{}) ecall.Report {
+	c.inModule = true
+	c.cfg.Ring(c)
+	for lastRing := time.Now(); ; {
+		select {
+		case c.report = <-c.answer:
+			return c.pickUp(ctx)
+		case <-ctx.Done():
+			return ecall.Report{}
+		case <-dialWaits:
+			return c.missed("an outgoing call came first")
+		case e := <-c.events:
+			if e.Kind == modem.Ringing {
+				lastRing = time.Now()
+				continue
+			}
+			if e.Kind == modem.CallEnded && !c.listed {
+				lastRing = time.Time{}
+			}
+		case <-time.After(pollInCall):
+		}
+		calls, err := c.modem.Calls(ctx)
+		if _, found := c.find(calls); !found && (err == nil || time.Since(lastRing) > ringEvery) {
+			c.inModule = false
+			return c.missed("the caller gave up")
+		}
+	}
+}
+
+// missed sees to it that an Answer that comes too late still gets its report.
+func (c *call) missed(why string) ecall.Report {
+	go func() {
+		select {
+		case report := <-c.answer:
+			report(failed(why))
+		case <-c.wanted.Done():
+		case <-time.After(ringEvery):
+		}
+	}()
+	return ecall.Report{}
+}
+
+func (c *call) pickUp(ctx context.Context) ecall.Report {
+	c.order.Purpose = modem.ForEmergency // the type of a fresh MSD, should the module ask for one
+	if err := c.modem.Answer(ctx); modem.Refused(err) || modem.CallResult(err) != "" {
+		return failed("cannot answer: " + err.Error())
+	}
+	return c.follow(ctx, 0)
+}

@@ -1,0 +1,233 @@
+// Package cs makes and takes calls through the cellular module, in the
+// circuit-switched domain.
+//
+// One goroutine conducts one call after another, so a hang-up always reaches the
+// module before the next dial. The module's list of calls (+CLCC) is the truth;
+// unsolicited codes are only cues to read it.
+package cs
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/fault"
+)
+
+var (
+	faultUnflagged = fault.Define(fault.Kind{
+		Code:    "ecall-unflagged",
+		Meaning: "With this profile and in-band modem, a CS emergency call carries no eCall flag, so the network may route it to a PSAP that cannot take the MSD.",
+		Remedy:  `Set inband.modem = "module", or use a module whose profile can set the flag.`,
+		Notice:  true,
+	})
+	faultNoBuiltIn = fault.Define(fault.Kind{
+		Code:    "modem-no-inband",
+		Meaning: `inband.modem is "module", but the profile has no way to use the module's in-band modem.`,
+		Remedy:  `Set inband.modem = "host", or add a way to dial with modem = "module" to the profile.`,
+	})
+	faultVoicePath = fault.Define(fault.Kind{
+		Code:    "modem-voice",
+		Meaning: "In the last call, the module refused to switch its voice path on.",
+		Remedy:  "Check the [voice] commands of the profile against the module's manual, and reset the module.",
+	})
+)
+
+// Config connects a Dialer to the rest of the daemon.
+type Config struct {
+	// ModuleModem leaves the MSD to the module's own in-band modem where it can.
+	ModuleModem bool
+	// AttachLine joins the module's audio to the voice pump.
+	AttachLine func() (detach func())
+	// Ring is told of an incoming call. It must not block.
+	Ring   func(ecall.Incoming)
+	Faults *fault.Set
+}
+
+// A Dialer is an ecall.Dialer for the CS domain.
+type Dialer struct {
+	modem  *modem.Modem
+	cfg    Config
+	log    *slog.Logger
+	events chan modem.Event
+	wake   chan struct{} // a call is queued, or the module's status has changed
+
+	mu        sync.Mutex
+	queue     []*call
+	interrupt context.CancelFunc // ends whatever is being done between calls
+
+	// The rest belongs to Run.
+	hangUpOwed bool // a call of ours may be left in the module
+	stranger   bool // a call that is not ours may be in the module
+}
+
+// New returns a Dialer that does nothing until Run. Call it before the modem's Run.
+func New(m *modem.Modem, cfg Config, log *slog.Logger) *Dialer {
+	d := &Dialer{modem: m, cfg: cfg, log: log, events: make(chan modem.Event, 64), wake: make(chan struct{}, 1), interrupt: func() {}}
+	m.Watch(func(e modem.Event) {
+		if e.Kind == modem.StatusChanged {
+			offer(d.wake, struct{}{})
+		} else {
+			offer(d.events, e) // in a flood, polling makes up for what is lost
+		}
+	})
+	return d
+}
+
+// Dial implements ecall.Dialer. It may be called before Run.
+func (d *Dialer) Dial(req ecall.Request, report func(ecall.Report)) ecall.Call {
+	c := d.newCall()
+	c.req, c.report = req, report
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.queue = append(d.queue, c)
+	d.interrupt()
+	return c
+}
+
+// Run conducts calls until ctx is done. It does not hang up then, so that the
+// next process can take the call over.
+func (d *Dialer) Run(ctx context.Context) {
+	d.judgeProfile()
+	for ctx.Err() == nil {
+		idle, stop := context.WithCancel(ctx)
+		if c := d.next(stop); c != nil {
+			d.conduct(ctx, c, c.place)
+		} else if c := d.awaitRing(idle); c != nil {
+			d.conduct(ctx, c, func(ctx context.Context) ecall.Report { return c.ring(ctx, idle.Done()) })
+		}
+		stop()
+	}
+}
+
+func (d *Dialer) judgeProfile() {
+	p := d.modem.Profile()
+	if !p.Flags(d.cfg.ModuleModem) {
+		d.cfg.Faults.Report(faultUnflagged, errors.New("profile "+p.Name()))
+	}
+	if d.cfg.ModuleModem && !p.HasModem() {
+		d.cfg.Faults.Report(faultNoBuiltIn, errors.New("profile "+p.Name()))
+	}
+}
+
+// next takes a call from the queue. If there is none, the next Dial calls interrupt.
+func (d *Dialer) next(interrupt context.CancelFunc) *call {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if len(d.queue) == 0 {
+		d.interrupt = interrupt
+		return nil
+	}
+	c := d.queue[0]
+	d.queue = d.queue[1:]
+	return c
+}
+
+// conduct runs a call to its end, and tidies up after it.
+func (d *Dialer) conduct(ctx context.Context, c *call, run func(context.Context) ecall.Report) {
+	if c.wanted.Err() != nil && c.outgoing {
+		return
+	}
+	live, stop := context.WithCancel(c.wanted)
+	defer stop()
+	defer context.AfterFunc(ctx, stop)()
+	last := run(live)
+	c.detach()
+	if live.Err() == nil && c.report != nil {
+		c.report(last)
+	}
+	if ctx.Err() != nil {
+		return
+	}
+	if d.hangUpOwed = d.hangUpOwed || c.inModule; d.hangUpOwed {
+		d.hangUp(ctx)
+	}
+	if c.voiceOn {
+		_ = d.modem.SwitchVoice(ctx, modem.VoiceOnEnd) // many modules have done it themselves, and refuse
+	}
+	if c.req.Service == ecall.ToReconfiguration {
+		d.modem.RereadCard()
+	}
+}
+
+// hangUp leaves the debt standing if the module cannot be told now.
+func (d *Dialer) hangUp(ctx context.Context) {
+	if d.modem.Status().Health != nil {
+		return
+	}
+	if err := d.modem.HangUp(ctx); err != nil {
+		d.log.Debug("cannot hang up yet", "cause", err)
+		return
+	}
+	d.hangUpOwed, d.stranger = false, false
+}
+
+// awaitRing returns an incoming call, or nil when ctx is done.
+func (d *Dialer) awaitRing(ctx context.Context) *call {
+	const hangUpEvery = 5 * time.Second
+	var retry <-chan time.Time
+	for {
+		if d.hangUpOwed && retry == nil && d.modem.Status().Health == nil {
+			retry = time.After(hangUpEvery)
+		}
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-d.wake:
+		case <-retry:
+			retry = nil
+			d.hangUp(ctx)
+		case e := <-d.events:
+			if e.Kind != modem.Ringing && e.Kind != modem.CallsChanged && (e.Kind != modem.CallEnded || !d.stranger) {
+				continue
+			}
+			d.stranger = true
+			if c := d.findRinging(ctx, e); c != nil {
+				return c
+			}
+		}
+	}
+}
+
+func (d *Dialer) findRinging(ctx context.Context, cue modem.Event) *call {
+	calls, err := d.modem.Calls(ctx)
+	unlisted := errors.Is(err, modem.ErrNoCallList)
+	d.stranger = len(calls) > 0 || (err != nil && !unlisted)
+	ringing, found := pick(calls, func(c modem.Call) bool { return c.State == modem.Incoming })
+	if !found && (!unlisted || cue.Kind != modem.Ringing) {
+		return nil
+	}
+	c := d.newCall()
+	c.outgoing, c.id, c.listed = false, ringing.ID, found
+	d.hangUpOwed, d.stranger = false, false // with a call of ours up, this one would be waiting
+	return c
+}
+
+// forgetEvents drops what the module said before a call began.
+func (d *Dialer) forgetEvents() {
+	for range len(d.events) {
+		if e := <-d.events; e.Kind == modem.Ringing || e.Kind == modem.CallsChanged {
+			d.stranger = true
+		}
+	}
+}
+
+func offer[T any](c chan<- T, v T) {
+	select {
+	case c <- v:
+	default:
+	}
+}
+
+func pick(calls []modem.Call, fits func(modem.Call) bool) (modem.Call, bool) {
+	for _, c := range calls {
+		if fits(c) {
+			return c, true
+		}
+	}
+	return modem.Call{}, false
+}

@@ -1,0 +1,233 @@
+package cs
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
+)
+
+// A plain module does not announce the answer, so its list is polled, and only
+// during a call. T3 counts from the answer, which makes the first interval short.
+const (
+	pollSetUp  = 50 * time.Millisecond
+	pollInCall = time.Second
+	// pollGap keeps a flood of cues from becoming a flood of commands.
+	pollGap = 10 * time.Millisecond
+	// setUpSilence is how long the module may be out of reach before the answer.
+	// After it, the call is kept: the voice may well outlive the AT port.
+	setUpSilence = 20 * time.Second
+)
+
+// news is what the module has said since the list was last read.
+type news struct {
+	ended     string // NO CARRIER or the like
+	gone      bool
+	restarted time.Time
+	modem     []ecall.CallEvent // from its in-band modem
+}
+
+var modemEvents = map[modem.EventKind]ecall.CallEvent{
+	modem.MSDRequested: ecall.MSDRequested,
+	modem.MSDDelivered: ecall.MSDDelivered,
+	modem.MSDFailed:    ecall.MSDFailed,
+	modem.ClearDown:    ecall.ClearDown,
+}
+
+func (n *news) add(e modem.Event) {
+	switch e.Kind {
+	case modem.CallEnded:
+		n.ended = e.Result
+	case modem.Gone:
+		n.gone = true
+	case modem.Restarted:
+		n.restarted = time.Now()
+	default:
+		if event, is := modemEvents[e.Kind]; is {
+			n.modem = append(n.modem, event)
+		}
+	}
+}
+
+func (n *news) drain(events <-chan modem.Event) {
+	for range len(events) {
+		n.add(<-events)
+	}
+}
+
+// follow reports a call's progress until it ends, and returns the last report.
+// The call may take up to wait to show in the list.
+func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
+	c.switchVoice(ctx, modem.VoiceOnDial)
+	var n news
+	before := c.modem.Status()
+	began := time.Now()
+	for reached := began; ctx.Err() == nil; {
+		n.drain(c.events)
+		ended, polled := n.ended != "", time.Now()
+		var calls []modem.Call
+		err := errLost
+		if !n.gone {
+			calls, err = c.modem.Calls(ctx)
+		}
+		if n.drain(c.events); n.gone || c.modem.Status().Absent() {
+			return c.lost()
+		}
+		l, found := c.find(calls)
+		unlisted := errors.Is(err, modem.ErrNoCallList) && !c.listed
+		if err == nil || unlisted {
+			reached = time.Now()
+		}
+		switch {
+		case found:
+			c.id, c.listed = l.ID, true
+			c.progress(ctx, l.State)
+			if ended {
+				n.ended = "" // that was about some other call
+			}
+		case ended, err == nil && c.listed, unlisted && !n.restarted.IsZero():
+			c.inModule = false
+			c.relay(&n)
+			return c.over(ctx, &n, before)
+		case unlisted:
+			c.progress(ctx, modem.Active) // there is no telling, and silence helps nobody
+		case err == nil && time.Since(began) > wait:
+			return c.unanswered(ctx, "the call never started")
+		case !c.answered && time.Since(reached) > setUpSilence:
+			return failed("the module stopped answering")
+		}
+		c.relay(&n)
+		c.await(ctx, &n, polled, ended)
+	}
+	return ecall.Report{}
+}
+
+var errLost = errors.New("the module's port was lost")
+
+// lost leaves the call alone, should it have outlived the port: a redial adopts it.
+func (c *call) lost() ecall.Report {
+	c.inModule, c.voiceOn, c.stranger = false, false, true
+	if c.answered {
+		return ecall.Report{Event: ecall.Dropped, Detail: errLost.Error()}
+	}
+	return failed(errLost.Error())
+}
+
+// find picks this call from the list. Identifiers are used again, so a call-back
+// can have that of a call which has only just ended.
+func (c *call) find(calls []modem.Call) (modem.Call, bool) {
+	return pick(calls, func(l modem.Call) bool {
+		return l.Outgoing == c.outgoing && (!c.listed || l.ID == c.id) && (!c.answered || l.State < modem.Incoming)
+	})
+}
+
+func (c *call) progress(ctx context.Context, state modem.CallState) {
+	switch {
+	case c.answered:
+	case state == modem.Active, state == modem.Held:
+		c.answered = true
+		c.detach = c.cfg.AttachLine()
+		c.report(ecall.Report{Event: ecall.Answered, Transfer: c.transfer})
+		c.switchVoice(ctx, modem.VoiceOnAnswer)
+	case !c.alerted && (state == modem.Alerting || (state == modem.Dialling && c.req.TakeOver)):
+		c.alerted = true
+		c.report(ecall.Report{Event: ecall.Alerting})
+	}
+}
+
+func (c *call) switchVoice(ctx context.Context, step modem.VoiceStep) {
+	err := c.modem.SwitchVoice(ctx, step)
+	if ctx.Err() == nil && (err != nil || !c.voiceOn) {
+		c.cfg.Faults.Report(faultVoicePath, err)
+	}
+	c.voiceOn = true
+}
+
+// relay passes on what the module's modem has reported, once the call is answered.
+func (c *call) relay(n *news) {
+	if !c.answered {
+		n.modem = n.modem[:min(len(n.modem), cap(c.events))]
+		return
+	}
+	for _, event := range n.modem {
+		if c.cfg.ModuleModem {
+			c.report(ecall.Report{Event: event})
+		}
+	}
+	n.modem = nil
+}
+
+// await waits until the list is worth reading again.
+func (c *call) await(ctx context.Context, n *news, polled time.Time, soon bool) {
+	every := pollInCall
+	if !c.answered || soon || n.ended != "" {
+		every = pollSetUp
+	}
+	select {
+	case <-ctx.Done():
+	case <-time.After(every):
+	case msd := <-c.msd:
+		c.updateMSD(ctx, msd)
+	case e := <-c.events:
+		n.add(e)
+		if time.Since(polled) < pollGap && n.ended == "" {
+			time.Sleep(pollGap)
+		}
+	}
+}
+
+func (c *call) updateMSD(ctx context.Context, msd []byte) {
+	if len(msd) == 0 {
+		return
+	}
+	c.order.MSD = msd
+	if err := c.modem.UpdateMSD(ctx, c.order); err != nil && ctx.Err() == nil {
+		c.report(ecall.Report{Event: ecall.MSDFailed, Detail: err.Error()})
+	}
+}
+
+// unanswered words the end of a call that nobody took.
+func (c *call) unanswered(ctx context.Context, detail string) ecall.Report {
+	cause := readCause(c.modem.LastCause(ctx))
+	if cause.words != "" {
+		detail += ": " + cause.words
+	}
+	c.modem.RefreshSoon()
+	r := failed(detail)
+	// An emergency number cannot be wrong, whatever the network says.
+	r.Permanent = cause.class == noSuchNumber && c.req.Service != ecall.ToEmergency
+	return r
+}
+
+// over decides how a call ended. A drop is redialled and a clearing is not, so a
+// module that gives no cause must not make every call a drop: the PSAP could
+// never be rid of us. Then the call counts as cleared unless the module has
+// restarted or lost its network.
+func (c *call) over(ctx context.Context, n *news, before modem.Status) ecall.Report {
+	if !c.answered {
+		if n.ended == "" {
+			n.ended = "ended unanswered"
+		}
+		return c.unanswered(ctx, n.ended)
+	}
+	cause := readCause(c.modem.LastCause(ctx))
+	switch cause.class {
+	case normal:
+		return ecall.Report{Event: ecall.Cleared, Detail: cause.words}
+	case abnormal, noSuchNumber:
+		c.modem.RefreshSoon()
+		return ecall.Report{Event: ecall.Dropped, Detail: cause.words}
+	}
+	c.modem.Refresh(ctx)
+	n.drain(c.events)
+	after := c.modem.Status()
+	switch {
+	case n.gone, after.Health != nil, time.Since(n.restarted) < setUpSilence:
+		return ecall.Report{Event: ecall.Dropped, Detail: "the module restarted"}
+	case before.CS.Stat.Registered() && !after.Registered(), before.CS.Stat != modem.NoCoverage && after.CS.Stat == modem.NoCoverage && !after.Registered():
+		return ecall.Report{Event: ecall.Dropped, Detail: "the network was lost"}
+	}
+	return ecall.Report{Event: ecall.Cleared, Detail: "no cause given"}
+}

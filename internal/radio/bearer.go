@@ -1,0 +1,110 @@
+package radio
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/ims"
+)
+
+// A context is ended some time after its release, because a dial in the other
+// domain often follows at once and must find the port free. A module that is busy
+// or in a call is asked again, for as long as a call can last.
+const (
+	releaseDelay = 2 * time.Second
+	releaseEvery = 30 * time.Second
+	releaseTries = 125
+)
+
+// A bearer is one use of a context, from Open until it has been ended.
+type bearer struct {
+	events chan ims.BearerEvent
+	// stop calls its ending off, and returns once nothing more will be sent for it.
+	stop func()
+}
+
+var bearerEvents = map[modem.EventKind]ims.BearerEvent{
+	modem.Gone:              ims.BearerLost,
+	modem.ContextLost:       ims.BearerLost,
+	modem.HandoverStarted:   ims.HandoverStarted,
+	modem.HandoverDone:      ims.HandoverDone,
+	modem.HandoverAbandoned: ims.HandoverAbandoned,
+}
+
+func (r *Radio) tellBearers(e modem.Event) {
+	event, is := bearerEvents[e.Kind]
+	if !is {
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for kind, b := range r.bearers {
+		if e.Kind != modem.ContextLost || e.Context == kind {
+			select {
+			case b.events <- event:
+			default: // nobody is reading any more
+			}
+		}
+	}
+}
+
+// Open implements ims.Network.
+func (r *Radio) Open(ctx context.Context, want ims.BearerKind) (ims.Bearer, error) {
+	kind, name := modem.EmergencyContext, r.cfg.Interface
+	if want == ims.NormalBearer {
+		kind, name = modem.IMSContext, r.cfg.IMSInterface
+	}
+	r.mu.Lock()
+	previous := r.bearers[kind]
+	delete(r.bearers, kind)
+	r.mu.Unlock()
+	if previous != nil {
+		previous.stop()
+	}
+
+	pdn, err := r.modem.Activate(ctx, kind)
+	keep, stop := context.WithCancel(r.life)
+	var ending sync.WaitGroup
+	b := &bearer{events: make(chan ims.BearerEvent, 16), stop: func() { stop(); ending.Wait() }}
+	r.mu.Lock()
+	r.bearers[kind] = b
+	r.mu.Unlock()
+
+	link := link{name: name, pdn: pdn, profile: r.modem.Profile()}
+	release := func() { ending.Go(func() { r.release(keep, kind, &link) }) }
+	if err == nil && len(pdn.PCSCFs) == 0 {
+		err = errors.New("the network names no P-CSCF")
+	}
+	if err == nil {
+		if err = link.up(ctx); ctx.Err() == nil {
+			r.cfg.Faults.Report(faultInterface, err)
+		}
+	}
+	if err != nil {
+		release()
+		return ims.Bearer{}, err
+	}
+	return ims.Bearer{Addrs: pdn.Addrs, PCSCFs: pdn.PCSCFs, Interface: name, Events: b.events, Release: release}, nil
+}
+
+// release ends a bearer unless keep is cancelled first, as the next Open does.
+func (r *Radio) release(keep context.Context, kind modem.ContextKind, l *link) {
+	for try, pause := 0, releaseDelay; try < releaseTries; try, pause = try+1, releaseEvery {
+		select {
+		case <-keep.Done():
+		case <-time.After(pause):
+		}
+		if try == 0 {
+			if err := l.down(keep); err != nil {
+				r.log.Warn("cannot take the PDN off its interface", "cause", err)
+			}
+		}
+		// With keep done this sends nothing, but still marks the context as unused.
+		if r.modem.Deactivate(keep, kind) == nil || keep.Err() != nil {
+			return
+		}
+	}
+}

@@ -1,0 +1,110 @@
+package radio
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/fault"
+)
+
+const (
+	// wakeTime is how long a woken module counts as still registering.
+	wakeTime = 10 * time.Second
+	// While it does, its registration is read this often, in case it does not report.
+	wakePoll = 500 * time.Millisecond
+	// A command that has not had its effect is repeated after a pause that doubles.
+	firstRetry, lastRetry = time.Second, time.Minute
+)
+
+// dormancy is eCall-only mode as the host carries it out, with +COPS. It belongs
+// to Run.
+type dormancy struct {
+	modem  *modem.Modem
+	faults *fault.Set
+
+	off      bool // the module should be off the network
+	owed     bool // it has yet to accept the command for that
+	restarts int
+
+	cancel context.CancelFunc // of the command under way, if any
+	done   chan error
+
+	pause       time.Duration
+	retryAt     time.Time
+	wakingUntil time.Time
+}
+
+func newDormancy(m *modem.Modem, faults *fault.Set) *dormancy {
+	return &dormancy{modem: m, faults: faults, done: make(chan error, 1), pause: firstRetry}
+}
+
+// steer brings the module to where it should be, and back if it strays.
+func (d *dormancy) steer(ctx context.Context, s modem.Status, off bool, restarts int) {
+	now := time.Now()
+	if off != d.off || (off && restarts != d.restarts) {
+		d.stop()
+		d.off, d.owed, d.pause, d.retryAt = off, true, firstRetry, time.Time{}
+	}
+	d.restarts = restarts
+	if d.cancel != nil || s.Health != nil || now.Before(d.retryAt) {
+		return
+	}
+	switch {
+	case off && (d.owed || s.Registered()):
+		d.start(ctx, d.modem.Deregister)
+	case !off && (d.owed || s.Deregistered):
+		if d.pause == firstRetry {
+			d.wakingUntil = now.Add(wakeTime)
+		}
+		d.owed = true
+		d.start(ctx, d.modem.Register)
+	case !off && d.dormant(s):
+		d.modem.RefreshSoon()
+		d.retryAt = now.Add(wakePoll)
+	}
+}
+
+func (d *dormancy) start(ctx context.Context, command func(context.Context) error) {
+	ctx, d.cancel = context.WithCancel(ctx)
+	go func() { d.done <- command(ctx) }()
+}
+
+// stop gives up the command under way. That takes no time.
+func (d *dormancy) stop() {
+	if d.cancel != nil {
+		d.cancel()
+		<-d.done
+		d.cancel = nil
+	}
+}
+
+func (d *dormancy) finished(err error) {
+	d.cancel()
+	d.cancel = nil
+	d.owed = err != nil
+	d.retryAt = time.Now().Add(d.pause)
+	d.pause = min(2*d.pause, lastRetry)
+	if modem.Refused(err) {
+		d.wakingUntil = time.Time{} // there is nothing to wait for
+	}
+	if err == nil && d.off && d.modem.Status().Registered() && d.pause == lastRetry {
+		d.faults.Report(faultAttach, errors.New("the module stays registered after AT+COPS=2"))
+	} else if err == nil || modem.Refused(err) {
+		d.faults.Report(faultAttach, err)
+	}
+}
+
+// dormant is ecall.Coverage.Dormant.
+func (d *dormancy) dormant(s modem.Status) bool {
+	if d.off {
+		return true
+	}
+	verdict := func(stat modem.Stat) bool { return stat == modem.Denied || stat == modem.EmergencyOnly }
+	noCard := s.Card.State == modem.CardAbsent || s.Card.State == modem.CardLocked || s.Card.State == modem.CardFailed
+	if s.Registered() || verdict(s.CS.Stat) || verdict(s.EPS.Stat) || noCard {
+		d.wakingUntil = time.Time{}
+	}
+	return time.Now().Before(d.wakingUntil)
+}

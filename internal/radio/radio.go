@@ -1,0 +1,154 @@
+// Package radio reads a module in the terms of eCall: its status as coverage and
+// faults, its contexts as bearers for IMS. It also keeps an eCall-only unit off
+// the network.
+package radio
+
+import (
+	"context"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/ims"
+	"github.com/ivsd/ivsd/internal/fault"
+)
+
+// surveyWait is how long the first coverage waits for the module's answers. It
+// ends the state "starting", and a trigger may be waiting for it.
+const surveyWait = time.Second
+
+// Config holds the settings and connects a Radio to the rest of the daemon.
+type Config struct {
+	// ECL overrides the profile's probe, and ECallOnly the SIM, unless Unknown.
+	ECL, ECallOnly ecall.Support
+	// Interface is the network interface of the emergency PDN, and IMSInterface
+	// that of the ordinary one. If empty, the host is left as it is.
+	Interface, IMSInterface string
+	SetCoverage             func(ecall.Coverage)
+	Faults                  *fault.Set
+}
+
+// A Radio is an ims.Network, and the module's part of an ecall.Network.
+type Radio struct {
+	modem *modem.Modem
+	cfg   Config
+	log   *slog.Logger
+	wake  chan struct{}
+	// life outlasts any one request, and ends with Run.
+	life context.Context
+	end  context.CancelFunc
+
+	mu       sync.Mutex
+	attached bool // the last StayAttached
+	restarts int  // how often the module has restarted or gone
+	bearers  map[modem.ContextKind]*bearer
+}
+
+var _ ims.Network = (*Radio)(nil)
+
+// New returns a Radio that does nothing until Run. Call it before the modem's Run.
+func New(m *modem.Modem, cfg Config, log *slog.Logger) *Radio {
+	r := &Radio{modem: m, cfg: cfg, log: log, wake: make(chan struct{}, 1), bearers: map[modem.ContextKind]*bearer{}}
+	r.life, r.end = context.WithCancel(context.Background())
+	m.Watch(r.hear)
+	return r
+}
+
+// StayAttached lets an eCall-only unit onto the network, or takes it off again.
+// It may be called before Run.
+func (r *Radio) StayAttached(on bool) {
+	r.mu.Lock()
+	r.attached = on
+	r.mu.Unlock()
+	r.poke()
+}
+
+func (r *Radio) poke() {
+	select {
+	case r.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (r *Radio) hear(e modem.Event) {
+	r.tellBearers(e)
+	if e.Kind == modem.Gone || e.Kind == modem.Restarted {
+		r.mu.Lock()
+		r.restarts++
+		r.mu.Unlock()
+	}
+	r.poke()
+}
+
+// Run reports coverage and faults until ctx is done.
+func (r *Radio) Run(ctx context.Context) {
+	defer r.end()
+	var (
+		sleep     = newDormancy(r.modem, r.cfg.Faults)
+		began     = time.Now()
+		told      bool
+		last      ecall.Coverage
+		busyLimit time.Time // when a busy card becomes a fault
+	)
+	defer sleep.stop()
+	timer := time.NewTimer(surveyWait)
+	defer timer.Stop()
+	for {
+		r.mu.Lock()
+		attached, restarts := r.attached, r.restarts
+		r.mu.Unlock()
+		s, now := r.modem.Status(), time.Now()
+
+		only, known := r.eCallOnly(s)
+		byHost := only && (!s.Card.ECallOnly || !r.modem.Profile().KeepsECallOnly())
+		if attached || known {
+			sleep.steer(ctx, s, byHost && !attached, restarts)
+		}
+		if s.Card.State != modem.CardBusy {
+			busyLimit = time.Time{}
+		} else if busyLimit.IsZero() {
+			busyLimit = now.Add(cardBusyFor)
+		}
+		r.reportFaults(s, !busyLimit.IsZero() && !now.Before(busyLimit))
+
+		c := r.coverage(s, only, sleep.dormant(s))
+		ready := told || s.Surveyed || s.Health != nil || now.Sub(began) >= surveyWait
+		if ready && (!told || c != last) {
+			told, last = true, c
+			r.cfg.SetCoverage(c)
+		}
+
+		timer.Stop()
+		if due := soonest(now, began.Add(surveyWait), busyLimit, sleep.retryAt, sleep.wakingUntil); !due.IsZero() {
+			timer.Reset(due.Sub(now))
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-r.wake:
+		case <-timer.C:
+		case err := <-sleep.done:
+			sleep.finished(err)
+		}
+	}
+}
+
+// eCallOnly is not known while the card that decides it is still to be read.
+func (r *Radio) eCallOnly(s modem.Status) (only, known bool) {
+	if r.cfg.ECallOnly != ecall.Unknown {
+		return r.cfg.ECallOnly == ecall.Yes, true
+	}
+	return s.Card.ECallOnly, s.Card.State == modem.CardReady
+}
+
+// soonest is the first of the times that are still to come, or zero.
+func soonest(now time.Time, times ...time.Time) (first time.Time) {
+	for _, t := range times {
+		if t.After(now) && (first.IsZero() || t.Before(first)) {
+			first = t
+		}
+	}
+	return first
+}
