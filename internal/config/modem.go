@@ -1,10 +1,32 @@
 package config
 
+import (
+	"cmp"
+	"errors"
+	"time"
+
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/radio"
+)
+
+const defaultProfile = "3gpp"
+
 // Modem is the [modem] section.
 type Modem struct {
-	Port         string
-	Profile      string
-	ECallOverIMS string
+	Port, AuxPort           string
+	Baud                    int
+	Profile                 string
+	ECallOverIMS, ECallOnly string
+	Interface, IMSInterface string
+	Reset                   struct {
+		Chip      string
+		Line      *int
+		ActiveLow bool
+		Pulse     time.Duration
+	}
+
+	profile *modem.Profile
 }
 
 func (m *Modem) section() section {
@@ -17,13 +39,94 @@ func (m *Modem) section() section {
 				doc: "The AT port.",
 			},
 			key[string]{
-				name: "profile", to: &m.Profile, def: "3gpp", ifBad: fallBack,
-				doc: "A built-in profile, or a file.",
+				name: "aux_port", to: &m.AuxPort, example: "/dev/ivsd/modem-aux",
+				doc: "A second AT port of the same module. It takes the commands that can last minutes, so that they never hold up a call.",
+			},
+			key[int]{
+				name: "baud", to: &m.Baud, def: 115200, within: span(1200, 4000000), ifBad: fallBack,
+				doc: "The speed of a UART. USB ports ignore it.",
+			},
+			key[string]{
+				name: "profile", to: &m.Profile, def: defaultProfile, ifBad: fallBack,
+				doc: "A built-in profile (`3gpp`, `quectel`, `simcom`, `telit`, `bench`), or a file.",
 			},
 			key[string]{
 				name: "ecall_over_ims", to: &m.ECallOverIMS, def: "probe", oneOf: []string{"probe", "yes", "no"}, ifBad: fallBack,
-				doc: "Whether the network supports eCall over IMS.",
+				doc: "Whether the network supports eCall over IMS. `probe` asks the module; if the profile has no way to ask, that counts as `no`.",
+			},
+			key[string]{
+				name: "ecall_only", to: &m.ECallOnly, def: "sim", oneOf: []string{"sim", "yes", "no"}, ifBad: fallBack,
+				doc: "Whether to stay off the network until a trigger. `sim` does so with an eCall-only SIM.",
+			},
+			key[string]{
+				name: "interface", to: &m.Interface, example: "wwan0", ifBad: fallBack,
+				doc: "The network interface of the emergency PDN, on which ivsd sets the address and a route of its own. Without it, the address must be on the host already.",
+			},
+			key[string]{
+				name: "ims_interface", to: &m.IMSInterface, example: "wwan1", ifBad: fallBack,
+				doc: "The same for the ordinary IMS PDN, which test calls and call-backs use. By default it is `interface`.",
+			},
+			key[string]{
+				name: "reset.chip", to: &m.Reset.Chip, def: "gpiochip0",
+				doc: "The GPIO chip of the module's reset line.",
+			},
+			key[*int]{
+				name: "reset.line", to: &m.Reset.Line, example: new(7),
+				check: func(line *int) error {
+					if *line < 0 {
+						return errors.New("negative: write the line's offset on the chip, as gpioinfo shows it")
+					}
+					return nil
+				},
+				doc: "The line that resets the module, as the last resort when it does not answer.",
+			},
+			key[bool]{
+				name: "reset.active_low", to: &m.Reset.ActiveLow,
+				doc: "Whether a low level resets.",
+			},
+			key[time.Duration]{
+				name: "reset.pulse", to: &m.Reset.Pulse, def: 300 * time.Millisecond, within: span(time.Millisecond, 5*time.Second),
+				doc: "How long the line is held.",
 			},
 		},
+		finish: m.finish,
+	}
+}
+
+func (m *Modem) finish(r *review) {
+	if m.AuxPort != "" && m.AuxPort == m.Port {
+		r.reject("aux_port", faultOnly, errors.New("the same as port: name the module's other AT port, or leave the key out"))
+		m.AuxPort = ""
+	}
+	source := m.Profile
+	if _, builtIn := modem.ProfileText(source); !builtIn {
+		source = r.path(source)
+	}
+	var err error
+	if m.profile, err = modem.LoadProfile(source); err != nil {
+		r.reject("profile", fallBack, err)
+		m.Profile = defaultProfile
+		m.profile, _ = modem.LoadProfile(defaultProfile) // built in, and tested
+	}
+}
+
+// Driver configures hw/modem.
+func (m *Modem) Driver() modem.Config {
+	c := modem.Config{Open: modem.Serial(m.Port, m.Baud), Profile: m.profile}
+	if m.AuxPort != "" {
+		c.OpenAux = modem.Serial(m.AuxPort, m.Baud)
+	}
+	if r := m.Reset; r.Line != nil {
+		c.Reset = modem.ResetLine(r.Chip, *r.Line, r.ActiveLow, r.Pulse)
+	}
+	return c
+}
+
+// Radio configures internal/radio, but for its connections to the daemon.
+func (m *Modem) Radio() radio.Config {
+	answers := map[string]ecall.Support{"yes": ecall.Yes, "no": ecall.No}
+	return radio.Config{
+		ECL: answers[m.ECallOverIMS], ECallOnly: answers[m.ECallOnly],
+		Interface: m.Interface, IMSInterface: cmp.Or(m.IMSInterface, m.Interface),
 	}
 }
