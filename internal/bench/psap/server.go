@@ -1,0 +1,214 @@
+// Package psap is the far side of an eCall over IMS: P-CSCF, registrar and PSAP
+// in one. It plays a scripted Behaviour towards one IVS, lets an operator act
+// on the call, and judges all that it receives by TS 24.229 and RFC 8147.
+//
+// It shares no SIP, MIME, digest or MSRP code with the IVS.
+package psap
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/ivsd/ivsd/inband"
+	"github.com/ivsd/ivsd/internal/bench/milenage"
+	"github.com/ivsd/ivsd/internal/bench/timeline"
+)
+
+// Config describes a Server.
+type Config struct {
+	// Listen is an IP address and a port. Port 0 picks a free one.
+	Listen string
+	// AllowRemote permits addresses other than loopback, for listening and for
+	// the media streams.
+	AllowRemote bool
+	Behaviour
+	Keys     milenage.Keys  // of the IVS's card; zero for milenage.TestKeys
+	Tables   *inband.Tables // nil for the lab tables
+	Timeline *timeline.Timeline
+	// Tap, if set, sees every packet, from any goroutine. It must not keep Data.
+	Tap func(Packet)
+}
+
+// ErrRemote refuses an address that is not loopback.
+var ErrRemote = errors.New("not a loopback address")
+
+var errTimeout = errors.New("the IVS did not react in time")
+
+// A Server is safe for concurrent use.
+//
+// All its work is done holding mu, which only wait lets go of. So the script of
+// a call reads from top to bottom and sees no change between two waits.
+type Server struct {
+	cfg      Config
+	addr     netip.AddrPort
+	ctx      context.Context // ends with Close
+	cancel   context.CancelFunc
+	routines sync.WaitGroup
+
+	mu        sync.Mutex
+	changed   chan struct{} // closed by wake
+	behaviour Behaviour
+	invites   int // under this behaviour
+	plain     *port
+	conns     map[flow]*net.TCPConn
+	served    map[transactionID]*request
+	awaited   map[transactionID]*clientTransaction
+	dialogs   map[string]*dialog // by our tag
+	current   *call              // the latest answered one
+	registrar registrar
+	security  security
+	report    Report
+}
+
+// Listen starts a server on UDP and TCP.
+func Listen(cfg Config) (*Server, error) {
+	addr, err := netip.ParseAddrPort(cfg.Listen)
+	if err != nil || addr.Addr().IsUnspecified() {
+		return nil, fmt.Errorf("cannot listen on %q: give one IP address and a port, such as 127.0.0.1:5060 or [::1]:5060", cfg.Listen)
+	}
+	s := newServer(cfg)
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err = errors.Join(s.permit(addr.Addr()), cfg.Validate()); err == nil {
+		s.plain, err = s.openPort(unmap(addr), !cfg.NoTCP)
+	}
+	if err != nil {
+		s.cancel()
+		return nil, err
+	}
+	s.addr = s.plain.addr
+	return s, nil
+}
+
+func newServer(cfg Config) *Server {
+	if cfg.Keys == (milenage.Keys{}) {
+		cfg.Keys = milenage.TestKeys
+	}
+	s := &Server{
+		cfg: cfg, behaviour: cfg.Behaviour, changed: make(chan struct{}),
+		conns: map[flow]*net.TCPConn{}, dialogs: map[string]*dialog{},
+		served: map[transactionID]*request{}, awaited: map[transactionID]*clientTransaction{},
+	}
+	s.ctx, s.cancel = context.WithCancel(context.Background())
+	return s
+}
+
+func (s *Server) permit(addr netip.Addr) error {
+	if addr.IsLoopback() || s.cfg.AllowRemote {
+		return nil
+	}
+	return fmt.Errorf("%s is %w", addr, ErrRemote)
+}
+
+// Addr is the P-CSCF's address.
+func (s *Server) Addr() netip.AddrPort { return s.addr }
+
+// SetBehaviour applies to all that comes next. Answers and bad MACs are counted anew.
+func (s *Server) SetBehaviour(b Behaviour) error {
+	if err := b.Validate(); err != nil {
+		return err
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ctx.Err() != nil {
+		return net.ErrClosed
+	}
+	s.behaviour, s.invites, s.registrar.challenges = b, 0, 0
+	return s.acceptTCP(s.plain, !b.NoTCP)
+}
+
+// Close stops the server, without a BYE, and removes its SAs.
+func (s *Server) Close() error {
+	s.mu.Lock()
+	s.cancel()
+	s.plain.close()
+	for _, conn := range s.conns {
+		conn.Close()
+	}
+	err := s.security.close()
+	s.mu.Unlock()
+	s.routines.Wait()
+	return err
+}
+
+// background runs f beside the caller, who holds the lock. Close waits for it.
+func (s *Server) background(f func()) {
+	if s.ctx.Err() == nil {
+		s.routines.Go(f)
+	}
+}
+
+// locked runs f holding the lock, and wakes those who wait for what it changed.
+func (s *Server) locked(f func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.ctx.Err() == nil {
+		f()
+		s.wake()
+	}
+}
+
+// script runs f in the background, holding the lock.
+func (s *Server) script(f func()) { s.background(func() { s.locked(f) }) }
+
+// later runs f after a pause, holding the lock, unless the server is closed by then.
+func (s *Server) later(pause time.Duration, f func()) {
+	if s.ctx.Err() == nil {
+		time.AfterFunc(pause, func() { s.locked(f) })
+	}
+}
+
+func (s *Server) wake() {
+	close(s.changed)
+	s.changed = make(chan struct{})
+}
+
+// wait lets go of the lock until done reports true. Meanwhile it calls resend,
+// if set, on SIP's retransmission schedule.
+func (s *Server) wait(ctx context.Context, limit time.Duration, resend func(), done func() bool) error {
+	s.wake()
+	interval := t1
+	deadline, again := time.After(limit), time.After(interval)
+	for !done() {
+		var err error
+		var due bool
+		changed := s.changed
+		s.mu.Unlock()
+		select {
+		case <-changed:
+		case <-again:
+			due, interval = true, min(2*interval, t2)
+			again = time.After(interval)
+		case <-deadline:
+			err = errTimeout
+		case <-ctx.Done():
+			err = ctx.Err()
+		case <-s.ctx.Done():
+		}
+		s.mu.Lock()
+		switch {
+		case s.ctx.Err() != nil:
+			return net.ErrClosed
+		case done():
+		case err != nil:
+			return err
+		case due && resend != nil:
+			resend()
+		}
+	}
+	return nil
+}
+
+// expect waits for something that the IVS owes, and complains if it does not come.
+func (s *Server) expect(ctx context.Context, what string, resend func(), done func() bool) error {
+	err := s.wait(ctx, patience, resend, done)
+	if errors.Is(err, errTimeout) {
+		return s.problem("no %s came within %v", what, patience)
+	}
+	return err
+}
