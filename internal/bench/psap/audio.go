@@ -57,7 +57,7 @@ func pump(ctx context.Context, session *media.Session, d *desk.Desk) {
 func (c *call) countRTP() {
 	if c.session != nil {
 		stats := c.session.Stats()
-		c.Codec, c.RTPPackets = stats.Codec, int(stats.Received)
+		c.Codec, c.RTPPackets = stats.Codec, stats.Received
 	}
 }
 

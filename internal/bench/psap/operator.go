@@ -17,6 +17,7 @@ const psapNumber = "tel:112"
 // Why an action of the operator cannot be done.
 var (
 	ErrNoCall        = errors.New("there is no call")
+	ErrNoMSD         = errors.New("the IVS says that it cannot give an MSD")
 	ErrInCall        = errors.New("there is a call already: hang up first")
 	ErrNotRegistered = errors.New("the IVS has no normal registration, which a call-back needs")
 )
@@ -57,19 +58,14 @@ func (s *Server) RequestMSD(ctx context.Context) error {
 		if c.byInfo {
 			reason, err := c.inquire(ctx, controlRequest{sendData, msdDatatype})
 			if reason != "" {
-				return fmt.Errorf("the IVS refused to send an MSD: %s", reason)
+				return fmt.Errorf("%w: %s", ErrNoMSD, reason)
 			}
 			return err
 		}
 		if err := c.Desk.RequestMSD(); err != nil {
 			return err
 		}
-		before := c.msds
-		err := s.expect(ctx, "in-band MSD", nil, func() bool { return c.msds > before || c.over() })
-		if err == nil && c.msds == before {
-			return ErrNoCall
-		}
-		return err
+		return c.awaitInband(ctx)
 	})
 }
 

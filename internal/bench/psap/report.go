@@ -72,6 +72,10 @@ func remember[T any](list []T, entry T, limit int) []T {
 func (s *Server) Report() Report {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	return s.snapshot()
+}
+
+func (s *Server) snapshot() Report {
 	r := Report{
 		Registrations: slices.Clone(s.report.Registrations), MSDs: slices.Clone(s.report.MSDs),
 		Data: slices.Clone(s.report.Data), Problems: slices.Clone(s.report.Problems),
