@@ -1,0 +1,60 @@
+# make help lists the targets. Each installs the Debian packages that it lacks;
+# NO_APT=1 stops that.
+
+GO       ?= go
+PROGRAMS := ivsd ivsctl ivslab
+BIN      ?= bin
+
+GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint v2.15.0
+
+LIBRARIES := portaudio19-dev libasound2-dev libspeexdsp-dev libgsm1-dev \
+	libopencore-amrnb-dev libopencore-amrwb-dev libvo-amrwbenc-dev
+TEST_PEERS := python3 pulseaudio pulseaudio-utils libasound2-plugins sox \
+	sip-tester kamailio baresip-core tshark libosmocore-utils
+
+# The version is the release's tag, or the next release's number and the commit.
+# The build date is the commit's, so that builds can be reproduced.
+ifndef VERSION
+RELEASE := $(shell sed -n 's/.*version = "\([0-9.]*\).*/\1/p' internal/build/build.go)
+COMMIT  := $(shell TZ=UTC git log -1 --date=format-local:%Y%m%d%H%M --format=git%cd.%h 2>/dev/null)
+VERSION := $(or $(patsubst v%,%,$(shell git describe --exact-match --match 'v[0-9]*' --tags 2>/dev/null)),$(RELEASE)+$(or $(COMMIT),dev))
+endif
+ifndef SOURCE_DATE_EPOCH
+SOURCE_DATE_EPOCH := $(shell (git log -1 --format=%ct 2>/dev/null; date +%s) | sort -n | head -n 1)
+endif
+STAMP := -X github.com/ivsd/ivsd/internal/build.version=$(VERSION) -X github.com/ivsd/ivsd/internal/build.epoch=$(SOURCE_DATE_EPOCH)
+
+export GO VERSION SOURCE_DATE_EPOCH
+export CGO_ENABLED := 1
+
+include packaging/toolchain.mk
+
+.DEFAULT_GOAL := build
+.PHONY: help build demo test lint bench clean
+
+help: ## List the targets
+	@awk -F ':.*## ' 'NF == 2 { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+
+build: toolchain ## Build bin/ivsd, bin/ivsctl and bin/ivslab
+	@echo "building $(PROGRAMS) $(VERSION) for $(GOARCH)" >&2
+	@$(GO) build -trimpath -buildvcs=false -tags nethttpomithttp2 -ldflags '$(STAMP) $(GO_LDFLAGS)' -o $(BIN)/ $(PROGRAMS:%=./cmd/%)
+
+demo: build ## Play two eCalls on the bench
+	@$(BIN)/ivslab demo
+
+test: toolchain ## Run all tests, with the race detector
+	@scripts/need --optional $(TEST_PEERS)
+	$(GO) test -race -timeout 30m ./...
+
+lint: toolchain ## Run go vet and golangci-lint
+	$(GO) vet ./...
+	@linter=$$(scripts/tool $(GOLANGCI_LINT)) && set -x && "$$linter" run --allow-serial-runners ./...
+
+bench: build ## Measure speed and size
+	@scripts/need python3 baresip-core
+	$(GO) test -p 1 -run '^$$' -bench . -benchmem -timeout 30m ./...
+
+clean: ## Remove what was built
+	rm -rf bin build dist
+
+include packaging/install.mk
