@@ -45,15 +45,15 @@ type Module struct {
 
 	mu sync.Mutex
 	// These outlive a restart.
-	ports     [portCount]port
-	mode      Mode
-	unplugged bool
-	coverage  Coverage
-	outcomes  []Outcome
-	history   []*Call
-	card      *card.Card
-	contexts  map[int]*pdn
-	shapes    map[Quirk]int
+	ports    [portCount]port
+	mode     Mode
+	plugged  chan struct{} // closed while the ports are there
+	coverage Coverage
+	outcomes []Outcome
+	history  []*Call
+	card     *card.Card
+	contexts map[int]*pdn
+	shapes   map[Quirk]int
 	// held collects the unsolicited codes that a command causes, so that they follow its result.
 	held    []string
 	holding bool
@@ -81,12 +81,13 @@ func New(cfg Config) *Module {
 	}
 	cfg.Dialect = cmp.Or(cfg.Dialect, Bench)
 	m := &Module{
-		cfg: cfg, dialect: dialects[cfg.Dialect], line: newLine(), closed: make(chan struct{}),
+		cfg: cfg, dialect: dialects[cfg.Dialect], line: newLine(), closed: make(chan struct{}), plugged: make(chan struct{}),
 		mode: Normal, coverage: Full, outcomes: cfg.Calls, card: card.New(cfg.Card), shapes: map[Quirk]int{},
 	}
 	if cfg.Coverage != nil {
 		m.coverage = *cfg.Coverage
 	}
+	close(m.plugged)
 	m.contexts = m.factoryContexts()
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -164,7 +165,10 @@ func (m *Module) restart(down time.Duration, unplug bool) {
 	m.powerOn()
 	m.booting = true
 	m.after(down, func() {
-		m.booting, m.unplugged = false, false
+		m.booting = false
+		if !isDone(m.plugged) {
+			close(m.plugged)
+		}
 		m.tell(timeline.Module, "", "ready", "the module is back")
 		m.unsolicited("RDY")
 		m.networkChanged()

@@ -62,7 +62,7 @@ func (m *Module) Open(p Port) (io.ReadWriteCloser, error) {
 func (m *Module) Serve(p Port, stream io.ReadWriteCloser) (gone <-chan struct{}, err error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.unplugged {
+	if !isDone(m.plugged) {
 		return nil, ErrUnplugged
 	}
 	c := &connection{port: &m.ports[p], stream: stream, out: make(chan []byte, queueLen), gone: make(chan struct{})}
@@ -75,8 +75,17 @@ func (m *Module) Serve(p Port, stream io.ReadWriteCloser) (gone <-chan struct{},
 	return c.gone, nil
 }
 
+// Plugged is closed as soon as the ports are there.
+func (m *Module) Plugged() <-chan struct{} {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.plugged
+}
+
 func (m *Module) unplug() {
-	m.unplugged = true
+	if isDone(m.plugged) {
+		m.plugged = make(chan struct{})
+	}
 	for i := range m.ports {
 		m.ports[i].disconnect()
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"strconv"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -47,5 +48,23 @@ func TestALongRunForgetsTheOldest(t *testing.T) {
 	got := line.Events()
 	if len(got) != maxEvents/2+1 || got[len(got)-1].Name != strconv.Itoa(maxEvents) {
 		t.Errorf("%d events, the last is %q", len(got), got[len(got)-1].Name)
+	}
+}
+
+func TestPrinterDrawsALadderAndKeepsTextHarmless(t *testing.T) {
+	var out strings.Builder
+	p := NewPrinter(&out, false)
+	p.Zero = time.Second
+	p.Print(Event{At: time.Second, From: Car, To: IVS, Layer: Vehicle, Text: "crash"})
+	p.Print(Event{From: IVS, To: Module, Layer: AT, Text: "AT", Minor: true})
+	p.Print(Event{At: 1002 * time.Millisecond, From: IVS, Layer: Daemon, Text: "calling"})
+	p.Print(Event{At: 12 * time.Second, From: PSAP, To: IVS, Layer: SIP, Text: "486 \x1b[2J"})
+	want := `          car  ivsd module PSAP
+  0.000 s  ├────▶│     │     │  vehicle crash
+  0.002 s  │     ●     │     │  daemon  calling
+ 11.000 s  │     │◀──────────┤  sip     486 \x1b[2J
+`
+	if out.String() != want {
+		t.Errorf("got\n%swant\n%s", &out, want)
 	}
 }
