@@ -23,6 +23,7 @@ ifndef SOURCE_DATE_EPOCH
 SOURCE_DATE_EPOCH := $(shell (git log -1 --format=%ct 2>/dev/null; date +%s) | sort -n | head -n 1)
 endif
 STAMP := -X github.com/ivsd/ivsd/internal/build.version=$(VERSION) -X github.com/ivsd/ivsd/internal/build.epoch=$(SOURCE_DATE_EPOCH)
+GO_FLAGS := -trimpath -buildvcs=false -tags nethttpomithttp2
 
 export GO VERSION SOURCE_DATE_EPOCH
 export CGO_ENABLED := 1
@@ -33,11 +34,11 @@ include packaging/toolchain.mk
 .PHONY: help build demo test lint bench clean
 
 help: ## List the targets
-	@awk -F ':.*## ' 'NF == 2 { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^[a-z-]+:/ && NF == 2 { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
 
 build: toolchain ## Build bin/ivsd, bin/ivsctl and bin/ivslab
 	@echo "building $(PROGRAMS) $(VERSION) for $(GOARCH)" >&2
-	@$(GO) build -trimpath -buildvcs=false -tags nethttpomithttp2 -ldflags '$(STAMP) $(GO_LDFLAGS)' -o $(BIN)/ $(PROGRAMS:%=./cmd/%)
+	@$(GO) build $(GO_FLAGS) -ldflags '$(STAMP) $(GO_LDFLAGS)' -o $(BIN)/ $(PROGRAMS:%=./cmd/%)
 
 demo: build ## Play two eCalls on the bench
 	@$(BIN)/ivslab demo

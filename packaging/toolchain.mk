@@ -16,7 +16,10 @@ triplet-arm   := arm-linux-gnueabihf
 DEBIAN_ARCH := $(debian-$(GOARCH))
 TRIPLET     := $(triplet-$(GOARCH))
 
-ifeq ($(GOARCH),$(HOST_GOARCH))
+CROSS    := $(filter-out $(HOST_GOARCH),$(GOARCH))
+HOST_ENV := env -u GOARCH -u CC -u PKG_CONFIG_LIBDIR -u PKG_CONFIG_SYSROOT_DIR -u CGO_CFLAGS -u CGO_LDFLAGS
+
+ifeq ($(CROSS),)
   DEBIAN_CC := gcc
   TOOLCHAIN := gcc libc6-dev pkg-config $(LIBRARIES)
 else
@@ -31,7 +34,7 @@ export CC
 
 ifneq ($(CC),$(DEBIAN_CC))
   TOOLCHAIN :=
-else ifneq ($(GOARCH),$(HOST_GOARCH))
+else ifneq ($(CROSS),)
   export PKG_CONFIG_LIBDIR ?= /usr/lib/$(TRIPLET)/pkgconfig
 endif
 

@@ -34,7 +34,10 @@ func Usagef(format string, args ...any) error {
 }
 
 // Main runs the program and exits.
-func Main(root *cobra.Command) { os.Exit(Run(root, os.Args[1:])) }
+func Main(root *cobra.Command) { os.Exit(run(root, os.Args[1:])) }
+
+// run is replaced in the build that writes the manual.
+var run = Run
 
 // Run executes the command that args name, prints its error, and returns the
 // exit code.
@@ -67,11 +70,11 @@ func Run(root *cobra.Command, args []string) int {
 // prepare makes each command note that it began. Any error before that is about
 // flags or arguments.
 func prepare(cmd *cobra.Command, began *bool) {
-	if run := cmd.RunE; run != nil {
+	if body := cmd.RunE; body != nil {
 		cmd.RunE = func(cmd *cobra.Command, args []string) error {
 			*began = true
 			cmd.SetContext(&interruptible{Context: cmd.Context()})
-			return run(cmd, args)
+			return body(cmd, args)
 		}
 	} else if cmd.Run == nil {
 		cmd.Args, cmd.RunE = cobra.ArbitraryArgs, missingCommand
