@@ -189,7 +189,9 @@ func (d *dialog) judge(r *request) {
 	}
 	s.must(r, n > d.remoteCSeq || d.remoteCSeq == 0, "its CSeq number did not go up")
 	d.remoteCSeq = n
-	s.must(r, r.Has("P-Access-Network-Info"), "P-Access-Network-Info is missing (TS 24.229 5.1.2A.1.1)")
+	if !r.Has("P-Access-Network-Info") {
+		s.remark("%s without P-Access-Network-Info; TS 24.229 5.1.2A.1.1 asks for it wherever it is known", r.Method)
+	}
 }
 
 func (d *dialog) onAck(r *request) {

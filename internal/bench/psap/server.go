@@ -34,8 +34,11 @@ type Config struct {
 	Tap func(Packet)
 }
 
-// ErrRemote refuses an address that is not loopback.
-var ErrRemote = errors.New("not a loopback address")
+// Why an address is refused.
+var (
+	ErrAddress = errors.New("give one IP address and a port, such as 127.0.0.1:5060 or [::1]:5060")
+	ErrRemote  = errors.New("not a loopback address")
+)
 
 var errTimeout = errors.New("the IVS did not react in time")
 
@@ -69,7 +72,7 @@ type Server struct {
 func Listen(cfg Config) (*Server, error) {
 	addr, err := netip.ParseAddrPort(cfg.Listen)
 	if err != nil || addr.Addr().IsUnspecified() {
-		return nil, fmt.Errorf("cannot listen on %q: give one IP address and a port, such as 127.0.0.1:5060 or [::1]:5060", cfg.Listen)
+		return nil, fmt.Errorf("cannot listen on %q: %w", cfg.Listen, ErrAddress)
 	}
 	s := newServer(cfg)
 	s.mu.Lock()

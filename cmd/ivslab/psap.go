@@ -1,0 +1,223 @@
+package main
+
+import (
+	"context"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/ivsd/ivsd/inband"
+	"github.com/ivsd/ivsd/internal/bench/milenage"
+	"github.com/ivsd/ivsd/internal/bench/psap"
+	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/cli"
+	"github.com/ivsd/ivsd/internal/inband/tablefile"
+	"github.com/ivsd/ivsd/internal/msdtext"
+	"github.com/ivsd/ivsd/internal/textfile"
+	"github.com/ivsd/ivsd/internal/wav"
+	"github.com/ivsd/ivsd/msd"
+)
+
+func init() { commands = append(commands, psapCommand) }
+
+type psapOptions struct {
+	psap.Routine
+	listen, behaviour, tables, key, opc, pcap, wav string
+	allowRemote, verbose                           bool
+	calls                                          uint
+}
+
+func psapCommand() *cobra.Command {
+	var o psapOptions
+	cmd := &cobra.Command{
+		Use:   "psap",
+		Short: "Be the P-CSCF and the PSAP for anybody's IVS, and judge its calls",
+		Long: `Be the P-CSCF, the registrar and the PSAP for anybody's IVS, on UDP and TCP.
+
+Give the IVS the address as its P-CSCF and trigger a call. The PSAP answers,
+acknowledges the MSD, talks, asks for a new MSD and hangs up. It prints the
+timeline as it goes, and after each call the MSD and what was wrong by
+TS 24.229 and RFC 8147. The exit code is 1 if anything was.
+
+A behaviour file has the keys of a scenario's [psap] section:
+
+  [register]
+  mode = "aka"
+  [[answer]]
+  status = 486
+  [[answer]]
+  ack = "none"`,
+		Example: `  ivslab psap --listen 127.0.0.1:5060
+  ivslab psap --listen [::1]:5060 --calls 1 --behaviour busy.toml --pcap call.pcap
+  ivslab psap --listen 192.0.2.1:5060 --allow-remote`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return o.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
+		},
+	}
+	f := cmd.Flags()
+	f.StringVar(&o.listen, "listen", "127.0.0.1:5060", "the P-CSCF's `address` and port; port 0 picks a free one")
+	f.BoolVar(&o.allowRemote, "allow-remote", false, "permit addresses other than loopback, for an IVS on another machine")
+	f.StringVar(&o.behaviour, "behaviour", "", "a TOML `file` that says how to register and answer")
+	f.UintVar(&o.calls, "calls", 0, "stop after `n` eCalls; 0 runs until interrupted")
+	f.DurationVar(&o.Hold, "hold", 2*time.Second, "time to talk before each step, and to wait for another attempt after a refusal")
+	f.BoolVar(&o.Update, "update", true, "ask for a new MSD during each call")
+	f.StringVar(&o.tables, "tables", tablefile.Lab, "the in-band modem's tables: lab, or a `file` from ivsctl inband import")
+	f.StringVar(&o.key, "key", hex.EncodeToString(milenage.TestKeys.K[:]), "Milenage K of the IVS's test card, in `hex`")
+	f.StringVar(&o.opc, "opc", hex.EncodeToString(milenage.TestKeys.OPc[:]), "its OPc, in `hex`")
+	f.StringVar(&o.pcap, "pcap", "", "write SIP, RTP and MSRP to this `file`")
+	f.StringVar(&o.wav, "wav", "", "write the latest call's audio to this `file`, the IVS on the left")
+	f.BoolVarP(&o.verbose, "verbose", "v", false, "show routine messages too")
+	return cmd
+}
+
+func (o *psapOptions) config() (cfg psap.Config, err error) {
+	cfg = psap.Config{Listen: o.listen, AllowRemote: o.allowRemote, Timeline: timeline.New()}
+	if host, port, err := net.SplitHostPort(o.listen); err == nil && (host == "" || host == "localhost") {
+		cfg.Listen = "127.0.0.1:" + port
+	}
+	for text, key := range map[*string]*[16]byte{&o.key: &cfg.Keys.K, &o.opc: &cfg.Keys.OPc} {
+		raw, err := msdtext.ParseHex(*text)
+		if err != nil || len(raw) != len(key) {
+			return cfg, cli.Usagef("--key and --opc each take 32 hex digits")
+		}
+		*key = [16]byte(raw)
+	}
+	if o.Hold < 0 {
+		return cfg, cli.Usagef("--hold cannot be negative")
+	}
+	if cfg.Tables, err = tablefile.Open(o.tables); err != nil || o.behaviour == "" {
+		return cfg, err
+	}
+	document, err := textfile.ReadTOML(o.behaviour)
+	if err == nil {
+		err = document.Decode(&cfg.Behaviour)
+	}
+	if err != nil {
+		return cfg, err
+	}
+	if err := cfg.Validate(); err != nil {
+		return cfg, fmt.Errorf("%s: %w", textfile.Name(o.behaviour), err)
+	}
+	return cfg, nil
+}
+
+func (o *psapOptions) run(ctx context.Context, stdout, stderr io.Writer) (err error) {
+	cfg, err := o.config()
+	if err != nil {
+		return err
+	}
+	if o.pcap != "" {
+		file, createErr := os.Create(o.pcap)
+		if createErr != nil {
+			return createErr
+		}
+		pcap := psap.NewPcap(file)
+		cfg.Tap = pcap.Add
+		defer func() {
+			if writeErr := errors.Join(pcap.Err(), file.Close()); writeErr != nil {
+				err = writeErr
+			}
+		}()
+	}
+	server, err := psap.Listen(cfg)
+	switch {
+	case errors.Is(err, psap.ErrRemote):
+		return cli.Usagef("%v: add --allow-remote to serve an IVS on another machine", err)
+	case errors.Is(err, psap.ErrAddress):
+		return cli.Usagef("--listen: %v", err)
+	case err != nil:
+		return err
+	}
+	defer server.Close()
+	fmt.Fprintf(stderr, "Listening on %s. Give that to the IVS as its P-CSCF; Ctrl-C stops.\n", server.Addr())
+	return o.attend(ctx, server, cfg.Timeline, stdout)
+}
+
+func (o *psapOptions) attend(ctx context.Context, server *psap.Server, events *timeline.Timeline, w io.Writer) (err error) {
+	// The verdict takes its turn among the events, so that it follows the last of its call.
+	const endOfCall = "verdict"
+	reports := make(chan psap.Report, 1)
+	following, stop := context.WithCancel(context.WithoutCancel(ctx))
+	go func() {
+		defer stop()
+		for n := uint(0); ctx.Err() == nil && (n < o.calls || o.calls == 0); n++ {
+			reports <- server.Attend(ctx, o.Routine)
+			events.Add(timeline.Event{Name: endOfCall})
+		}
+	}()
+	var printer *timeline.Printer
+	var failed bool
+	var calls uint
+	for e := range events.Follow(following) {
+		if e.Name != endOfCall {
+			if printer == nil {
+				printer = timeline.NewPrinter(w, o.verbose)
+				printer.Zero = e.At
+			}
+			printer.Print(e)
+			continue
+		}
+		report := <-reports
+		printVerdict(w, report)
+		if len(report.Calls) > 0 {
+			calls++
+		}
+		printer, failed, err = nil, failed || len(report.Problems) > 0, errors.Join(err, o.record(report))
+	}
+	switch {
+	case err != nil:
+		return err
+	case calls < o.calls:
+		return fmt.Errorf("stopped after %d of %d calls", calls, o.calls)
+	case failed:
+		return cli.ErrReported
+	}
+	return nil
+}
+
+func (o *psapOptions) record(r psap.Report) error {
+	if o.wav == "" || len(r.Calls) == 0 || r.Calls[len(r.Calls)-1].Desk == nil {
+		return nil
+	}
+	up, down := r.Calls[len(r.Calls)-1].Desk.Recording()
+	return wav.WriteFile(o.wav, wav.Sound{Rate: inband.SampleRate, Channels: [][]int16{up, down}})
+}
+
+func printVerdict(w io.Writer, r psap.Report) {
+	style := cli.StyleFor(w)
+	shown := false
+	for _, got := range r.MSDs {
+		switch m, err := msd.Decode(got.Raw); {
+		case err != nil:
+			fmt.Fprintf(w, "\n%s %X\n", style.Bold("Unreadable MSD ("+got.Via+"):"), got.Raw)
+		case shown:
+			fmt.Fprintf(w, "\n%s %s\n", style.Bold("Next MSD ("+got.Via+"):"), msdtext.Summary(m))
+		default:
+			fmt.Fprintf(w, "\n%s\n%s\n", style.Bold("MSD ("+got.Via+")"), strings.TrimRight(msdtext.Format(m), "\n"))
+			shown = true
+		}
+	}
+	for _, c := range r.Calls {
+		if c.Desk != nil {
+			heard := "no speech from the cabin"
+			if len(c.Desk.Report().Speech) > 0 {
+				heard = "the cabin was heard"
+			}
+			fmt.Fprintf(w, "\n%s %s, %d RTP packets, %s\n", style.Bold("Audio:"), c.Codec, c.RTPPackets, heard)
+		}
+	}
+	switch {
+	case len(r.Problems) > 0:
+		fmt.Fprintf(w, "\n%s\n  - %s\n\n", style.Red("FAIL"), strings.Join(r.Problems, "\n  - "))
+	case len(r.Calls) > 0:
+		fmt.Fprintf(w, "\n%s  nothing wrong was seen\n\n", style.Green("PASS"))
+	}
+}
