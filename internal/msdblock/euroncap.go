@@ -27,18 +27,12 @@ const (
 	ImpactElsewhere
 )
 
-var impactNames = [...]string{"unknown", "none", "front", "rear", "driver-side", "other-side", "elsewhere"}
-
-func (i Impact) String() string { return impactNames[i] }
-
-// Impacts lists the places.
-func Impacts() []Impact {
-	all := make([]Impact, len(impactNames))
-	for i := range all {
-		all[i] = Impact(i)
-	}
-	return all
+// ImpactNames lists the places' names, by Impact.
+func ImpactNames() []string {
+	return []string{"unknown", "none", "front", "rear", "driver-side", "other-side", "elsewhere"}
 }
+
+func (i Impact) String() string { return ImpactNames()[i] }
 
 // A DeltaV is a change of speed along one of the vehicle's axes, in km/h.
 type DeltaV int16

@@ -1,0 +1,215 @@
+// Package gnss follows a satellite receiver's NMEA 0183, from a serial port or
+// from gpsd. It keeps three positions and wipes every buffer that held another
+// (Regulation 2017/79 annex VIII part III).
+package gnss
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"sync"
+	"time"
+
+	"github.com/ivsd/ivsd/internal/device"
+)
+
+// Config says where the receiver is.
+type Config struct {
+	Port string // a serial port
+	Baud int
+	GPSD string // host:port, in place of Port
+	// Earliest is a time before which no true clock reads: the build date.
+	Earliest time.Time
+	// Health hears of changes, on the receiver's goroutine.
+	Health func(Health)
+}
+
+// Health holds what is wrong with the receiver. Having no fix is not wrong.
+type Health struct {
+	Silent      error // it cannot be opened, or sends no sentences
+	Flooding    error
+	Implausible error
+	Antenna     error // as the receiver reports it
+}
+
+const (
+	silentAfter = 5 * time.Second
+	// floodLimit, in bytes a second, is several times what a receiver of all
+	// constellations sends at 10 Hz. No more is read.
+	floodLimit = 64 << 10
+	// rollover is the period of GPS's week number.
+	rollover = 1024 * 7 * 24 * time.Hour
+)
+
+var (
+	errSilent   = fmt.Errorf("no data for %v", silentAfter)
+	errGarbled  = fmt.Errorf("data but no NMEA sentence with a right checksum for %v: check the baud rate", silentAfter)
+	errFlooding = fmt.Errorf("over %d KiB a second", floodLimit>>10)
+)
+
+// A Receiver is safe for concurrent use.
+type Receiver struct {
+	config Config
+	health Health // belongs to Run
+
+	mu sync.Mutex
+	in interpreter
+}
+
+// New does no I/O.
+func New(c Config) *Receiver { return &Receiver{config: c} }
+
+// Track is the present track. It outlives the fix and the port.
+func (r *Receiver) Track() Track {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.in.track
+}
+
+// Now is the best time to be had, or zero: the receiver's if it is believable,
+// else the system's if that is, else the receiver's moved on by whole rollovers.
+func (r *Receiver) Now() time.Time {
+	r.mu.Lock()
+	dated, datedAt := r.in.dated, r.in.datedAt
+	r.mu.Unlock()
+	if !dated.IsZero() {
+		dated = dated.Add(time.Since(datedAt))
+	}
+	return chooseTime(dated, time.Now().UTC(), r.config.Earliest)
+}
+
+func chooseTime(receiver, system, earliest time.Time) time.Time {
+	if (receiver.IsZero() || receiver.Before(earliest)) && !system.Before(earliest) {
+		return system
+	}
+	for !receiver.IsZero() && receiver.Before(earliest) {
+		receiver = receiver.Add(rollover)
+	}
+	return receiver
+}
+
+// Run reads the receiver, if one is configured, until ctx is done.
+func (r *Receiver) Run(ctx context.Context) {
+	if r.config.Port == "" && r.config.GPSD == "" {
+		<-ctx.Done()
+		return
+	}
+	open := func() (source, error) { return r.open(ctx) }
+	device.Keep(ctx, open, r.read, func(err error) {
+		// An open port proves nothing: only a sentence ends the silence.
+		if err != nil {
+			r.fallSilent(err)
+		}
+	})
+}
+
+type source interface {
+	io.ReadWriteCloser
+	SetReadDeadline(time.Time) error
+}
+
+func (r *Receiver) open(ctx context.Context) (source, error) {
+	if r.config.GPSD != "" {
+		return r.dialGPSD(ctx)
+	}
+	port, err := device.OpenSerial(r.config.Port, r.config.Baud)
+	if err != nil {
+		return nil, err
+	}
+	return port.(source), nil
+}
+
+// dialGPSD asks for NMEA, which gpsd makes from any receiver's protocol. Its JSON
+// would leave a trail of positions in the decoder's garbage.
+func (r *Receiver) dialGPSD(ctx context.Context) (source, error) {
+	conn, err := (&net.Dialer{Timeout: silentAfter}).DialContext(ctx, "tcp", r.config.GPSD)
+	if err != nil {
+		return nil, fmt.Errorf("gpsd: %w", err)
+	}
+	if _, err := io.WriteString(conn, `?WATCH={"enable":true,"nmea":true};`+"\n"); err != nil {
+		return nil, errors.Join(fmt.Errorf("gpsd: %w", err), conn.Close())
+	}
+	return conn, nil
+}
+
+// read returns when the source fails or falls silent; reopening a silent one
+// revives a USB port or a connection that died unnoticed.
+func (r *Receiver) read(ctx context.Context, from source) error {
+	var (
+		frames  framer
+		buf     [maxSentence]byte
+		meter   floodMeter
+		silence = errSilent
+	)
+	defer frames.wipe()
+	for heard := time.Now(); ; {
+		if err := from.SetReadDeadline(heard.Add(silentAfter)); err != nil {
+			return err
+		}
+		n, err := from.Read(buf[:])
+		if timeout, ok := errors.AsType[net.Error](err); ok && timeout.Timeout() {
+			return silence
+		} else if err != nil {
+			return fmt.Errorf("the receiver has gone: %w", err)
+		}
+
+		now, health := time.Now(), r.health
+		silence = errGarbled
+		r.mu.Lock()
+		frames.feed(buf[:n], func(s sentence) {
+			r.in.take(s, now)
+			heard, silence, health.Silent = now, errSilent, nil
+		})
+		health.Implausible, health.Antenna = r.in.implausible, r.in.antenna
+		r.mu.Unlock()
+		clear(buf[:n])
+
+		pause := meter.count(n, now)
+		health.Flooding = meter.flooding
+		r.report(health)
+		if pause > 0 {
+			select {
+			case <-ctx.Done():
+			case <-time.After(pause):
+			}
+		}
+	}
+}
+
+func (r *Receiver) fallSilent(cause error) {
+	r.mu.Lock()
+	r.in.lose(nil)
+	r.mu.Unlock()
+	r.report(Health{Silent: cause, Antenna: r.health.Antenna})
+}
+
+func (r *Receiver) report(h Health) {
+	if h != r.health {
+		r.health = h
+		r.config.Health(h)
+	}
+}
+
+// A floodMeter counts bytes by the second.
+type floodMeter struct {
+	ends     time.Time
+	bytes    int
+	flooding error
+}
+
+// count returns how long to stop reading.
+func (m *floodMeter) count(n int, now time.Time) time.Duration {
+	if !now.Before(m.ends) {
+		if m.bytes <= floodLimit {
+			m.flooding = nil
+		}
+		m.ends, m.bytes = now.Add(time.Second), 0
+	}
+	if m.bytes += n; m.bytes <= floodLimit {
+		return 0
+	}
+	m.flooding = errFlooding
+	return m.ends.Sub(now)
+}

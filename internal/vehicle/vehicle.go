@@ -1,0 +1,257 @@
+// Package vehicle is the unit's side of the car. It turns the crash line, the
+// buttons and CAN into triggers, fills the MSD, drives the lamps and reports what
+// is wrong with any of that.
+//
+// One goroutine runs all the decoders. Devices hand it their events, and it sleeps
+// until the next event or the earliest deadline.
+package vehicle
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/can"
+	"github.com/ivsd/ivsd/hw/gnss"
+	"github.com/ivsd/ivsd/hw/gpio"
+	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/msd"
+)
+
+// A Vehicle is an ecall.Vehicle. No method but Run blocks.
+type Vehicle struct {
+	config   Config
+	identity msd.Message
+	faults   *fault.Set
+	log      *slog.Logger
+	receiver *gnss.Receiver
+	port     port
+
+	events     chan func()
+	stopped    chan struct{}
+	wake       chan struct{} // the machine's status or the faults have changed
+	checkPower chan struct{}
+	lagging    atomic.Bool // the receiver floods, so its sentences may be old
+
+	// These belong to the loop.
+	inputs       map[gpio.Name]*input
+	buttons      map[gpio.Name]*button
+	lineErrors   map[gpio.Name]error
+	crashLine    *crashDecoder // nil if there is none
+	bus          *bus          // nil if there is none
+	sensors      []*sensor
+	ignition     ignition
+	ignitionLine *Ignition // what the line says
+	lamps        lamps
+	shown        ecall.Status
+	// What is wrong with the GNSS antenna, by its sense line and by the receiver.
+	antennaSensed, antennaReported error
+
+	mu         sync.Mutex
+	unshown    []ecall.Status
+	status     Status
+	facts      facts
+	occupants  *uint8
+	additional *msd.AdditionalData
+}
+
+// port is what the vehicle asks of hw/gpio.
+type port interface {
+	Run(context.Context)
+	Set(gpio.Name, bool) error
+	Level(gpio.Name) (bool, error)
+}
+
+// Status is the vehicle's part of the self-test. It tells nothing about a person
+// or a place.
+type Status struct {
+	Ignition Ignition `json:"ignition"`
+	// CrashSignal is empty if none is configured.
+	CrashSignal CrashSignal `json:"crash_signal,omitempty"`
+	// Position is "trusted", "untrusted" or "unknown", as an MSD would have it.
+	Position      string `json:"position"`
+	BackupPercent *int   `json:"backup_percent,omitempty"`
+}
+
+// queuedEvents is how far the devices may run ahead before the kernel has to queue.
+const queuedEvents = 1024
+
+// New does no I/O.
+func New(c Config, faults *fault.Set, log *slog.Logger) *Vehicle {
+	v := &Vehicle{
+		config: c, identity: c.identity(), faults: faults, log: log,
+		events: make(chan func(), queuedEvents), stopped: make(chan struct{}),
+		wake: make(chan struct{}, 1), checkPower: make(chan struct{}, 1),
+		inputs: map[gpio.Name]*input{}, buttons: map[gpio.Name]*button{}, lineErrors: map[gpio.Name]error{},
+		ignition: ignition{afterrun: c.Afterrun, state: IgnitionUnknown},
+	}
+	c.GNSS.Health = v.gnssHealth
+	v.receiver = gnss.New(c.GNSS)
+	c.GPIO.Edge, c.GPIO.Health = v.edge, v.lineHealth
+	v.port = gpio.New(c.GPIO)
+	v.connectLines()
+	v.connectBus()
+	v.publish()
+	return v
+}
+
+// Run serves the vehicle until ctx is done.
+func (v *Vehicle) Run(ctx context.Context) {
+	v.faults.Report(faultVIN, msd.CheckVIN(v.config.VIN))
+	var devices sync.WaitGroup
+	devices.Go(func() { v.port.Run(ctx) })
+	devices.Go(func() { v.receiver.Run(ctx) })
+	devices.Go(func() { v.watchPower(ctx) })
+	if v.bus != nil {
+		listener := can.Config{Interface: v.config.Bus.Interface, IDs: v.bus.ids(), Frame: v.frame, Health: v.faults.Reporter(faultCAN)}
+		devices.Go(func() { can.Listen(ctx, listener) })
+	}
+	v.loop(ctx)
+	close(v.stopped)
+	devices.Wait()
+}
+
+// Show takes each status of the machine, for the status lamp, the radio's mute
+// line and the cancel window.
+func (v *Vehicle) Show(s ecall.Status) {
+	const most = 16 // a failure may show in only one status, so keep more than the last
+	v.mu.Lock()
+	v.unshown = append(v.unshown[max(0, len(v.unshown)-most):], s)
+	v.mu.Unlock()
+	nudge(v.wake)
+}
+
+// FaultsChanged brings the fault lamp up to date.
+func (v *Vehicle) FaultsChanged() { nudge(v.wake) }
+
+// SetModemReset drives the module's reset line.
+func (v *Vehicle) SetModemReset(active bool) error { return v.port.Set(ModemReset, active) }
+
+// Status is a snapshot.
+func (v *Vehicle) Status() Status {
+	v.mu.Lock()
+	s := v.status
+	v.mu.Unlock()
+	switch track := v.receiver.Track(); {
+	case track.Count == 0:
+		s.Position = "unknown"
+	case v.trusted(track):
+		s.Position = "trusted"
+	default:
+		s.Position = "untrusted"
+	}
+	return s
+}
+
+func nudge(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
+
+// post runs event in the loop.
+func (v *Vehicle) post(event func()) {
+	select {
+	case v.events <- event:
+	case <-v.stopped:
+	}
+}
+
+func (v *Vehicle) loop(ctx context.Context) {
+	v.powerUp(time.Now())
+	v.catchUp()
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for {
+		due := v.refresh(time.Now())
+		if timer.Stop(); !due.IsZero() {
+			timer.Reset(time.Until(due))
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case event := <-v.events:
+			event()
+		case <-v.wake:
+			v.catchUp()
+		case <-timer.C:
+			v.expire(due)
+		}
+	}
+}
+
+// catchUp takes in the machine's statuses and the list of faults.
+func (v *Vehicle) catchUp() {
+	v.mu.Lock()
+	statuses := v.unshown
+	v.unshown = nil
+	v.mu.Unlock()
+	for _, s := range statuses {
+		if v.bus != nil && s.State == ecall.Idle && (inCall(v.shown) || v.shown.State == ecall.Callback) {
+			v.bus.holding = false
+		}
+		v.shown = s
+		v.lamps.show(s, time.Now())
+	}
+	v.lamps.warning = slices.ContainsFunc(v.faults.List(), func(f fault.Fault) bool { return !f.Notice })
+}
+
+// expire serves the deadlines. A deadline says "nothing came until now", which is
+// true only once the events on their way have been taken.
+func (v *Vehicle) expire(due time.Time) {
+	now := time.Now()
+	if now.Sub(due) > edgeDelay { // we were stalled, and so were the readers
+		time.Sleep(edgeDelay)
+	}
+	for range len(v.events) {
+		(<-v.events)()
+	}
+	for name, in := range v.inputs {
+		if reached(in.due(), now) {
+			in.expire(now, func() (bool, error) { return v.port.Level(name) })
+		}
+	}
+	if v.bus != nil {
+		v.bus.tick(now)
+	}
+}
+
+// refresh brings outputs, faults and the status up to date, and returns the next
+// deadline; zero for none.
+func (v *Vehicle) refresh(now time.Time) time.Time {
+	v.publish()
+	status, warning, due := v.lamps.light(now, v.ignition.parked)
+	// A line that is not open has its own fault.
+	_ = v.port.Set(StatusLamp, status)
+	_ = v.port.Set(FaultLamp, warning)
+	_ = v.port.Set(RadioMute, inCall(v.shown))
+
+	due = earliest(due, v.selfTest(now))
+	for _, in := range v.inputs {
+		due = earliest(due, in.due())
+	}
+	if v.bus != nil {
+		due = earliest(due, v.bus.deadline())
+	}
+	return due
+}
+
+// publish hands what the loop knows to the other goroutines.
+func (v *Vehicle) publish() {
+	signal, facts := v.crashSignal(), noFacts
+	if v.bus != nil {
+		facts = v.bus.facts()
+	}
+	v.mu.Lock()
+	over := signal == Healthy && v.status.CrashSignal != Healthy
+	v.status.Ignition, v.status.CrashSignal, v.facts = v.ignition.state, signal, facts
+	v.mu.Unlock()
+	if over && v.config.CrashOver != nil {
+		v.config.CrashOver()
+	}
+}
