@@ -170,11 +170,11 @@ func skim(text []byte) []assignment {
 func Salvage(raw []byte, key string) string {
 	found := ""
 	for _, a := range skim(Clean(raw)) {
-		var line struct{ V string }
-		if !strings.EqualFold(a.key, key) || toml.Unmarshal([]byte("V = "+a.value), &line) != nil {
+		if !strings.EqualFold(a.key, key) {
 			continue
 		}
-		if found != "" && found != line.V {
+		var line struct{ V string }
+		if toml.Unmarshal([]byte("V = "+a.value), &line) != nil || found != "" && found != line.V {
 			return ""
 		}
 		found = line.V
