@@ -18,17 +18,14 @@ const (
 	// the eCall itself may register first.
 	listWait        = 3 * time.Second
 	builtInListWait = 15 * time.Second
-	// ringEvery is longer than the pause between two RINGs.
-	ringEvery = 7 * time.Second
 )
 
-// A call is an attempt, a call that is taken over, or an incoming call.
+// A call is an attempt, a call that is taken over, or the heart of an incoming one.
 type call struct {
 	*Dialer
 	wanted context.Context // done after HangUp
 	unwant context.CancelFunc
 	msd    chan []byte
-	answer chan func(ecall.Report)
 
 	// The rest belongs to Run.
 	req      ecall.Request
@@ -47,17 +44,15 @@ type call struct {
 
 func (d *Dialer) newCall() *call {
 	c := &call{
-		Dialer: d, msd: make(chan []byte, 4), answer: make(chan func(ecall.Report), 1),
+		Dialer: d, msd: make(chan []byte, 4),
 		transfer: ecall.ByHost, outgoing: true, detach: func() {},
 	}
 	c.wanted, c.unwant = context.WithCancel(context.Background())
 	return c
 }
 
-func (c *call) SendMSD(msd []byte)               { offer(c.msd, msd) }
-func (c *call) HangUp()                          { c.unwant() }
-func (c *call) Domain() ecall.Domain             { return ecall.CS }
-func (c *call) Answer(report func(ecall.Report)) { offer(c.answer, report) }
+func (c *call) SendMSD(msd []byte) { offer(c.msd, msd) }
+func (c *call) HangUp()            { c.unwant() }
 
 func failed(detail string) ecall.Report { return ecall.Report{Event: ecall.Failed, Detail: detail} }
 
@@ -70,7 +65,8 @@ var purposes = map[ecall.Service]modem.Purpose{
 
 // place carries a request out, and returns the call's last report.
 func (c *call) place(ctx context.Context) ecall.Report {
-	c.order = modem.Order{Purpose: purposes[c.req.Service], Automatic: c.req.Automatic, BuiltIn: c.cfg.ModuleModem, MSD: c.req.MSD}
+	c.order = modem.Order{Purpose: purposes[c.req.Service], Automatic: c.req.Automatic, BuiltIn: c.cfg.ModuleModem}
+	c.lastOrder, c.order.MSD = c.order, c.req.MSD
 	c.forgetEvents()
 	if c.req.TakeOver {
 		return c.takeOver(ctx)
@@ -174,12 +170,13 @@ func (c *call) makeWay(ctx context.Context) clearance {
 	psap, found := pick(calls, func(l modem.Call) bool {
 		return l.Outgoing && (l.Number == "" || status.IsEmergencyNumber(l.Number))
 	})
-	if found && !c.hangUpOwed {
-		if c.req.Service != ecall.ToEmergency {
-			return untouched
-		}
+	switch service := c.req.Service; {
+	case c.hangUpOwed:
+	case found && service == ecall.ToEmergency:
 		c.adopt(psap)
 		return adopted
+	case found, service == ecall.ToTest, service == ecall.ToReconfiguration:
+		return untouched
 	}
 	c.hangUp(ctx)
 	return cleared
@@ -237,55 +234,4 @@ func (c *call) refused(ctx context.Context, err error) ecall.Report {
 		c.modem.RefreshSoon()
 	}
 	return r
-}
-
-// ring offers an incoming call, and waits for the verdict or the caller's giving up.
-func (c *call) ring(ctx context.Context, dialWaits <-chan struct{}) ecall.Report {
-	c.inModule = true
-	c.cfg.Ring(c)
-	for lastRing := time.Now(); ; {
-		select {
-		case c.report = <-c.answer:
-			return c.pickUp(ctx)
-		case <-ctx.Done():
-			return ecall.Report{}
-		case <-dialWaits:
-			return c.missed("an outgoing call came first")
-		case e := <-c.events:
-			if e.Kind == modem.Ringing {
-				lastRing = time.Now()
-				continue
-			}
-			if e.Kind == modem.CallEnded && !c.listed {
-				lastRing = time.Time{}
-			}
-		case <-time.After(pollInCall):
-		}
-		calls, err := c.modem.Calls(ctx)
-		if _, found := c.find(calls); !found && (err == nil || time.Since(lastRing) > ringEvery) {
-			c.inModule = false
-			return c.missed("the caller gave up")
-		}
-	}
-}
-
-// missed sees to it that an Answer that comes too late still gets its report.
-func (c *call) missed(why string) ecall.Report {
-	go func() {
-		select {
-		case report := <-c.answer:
-			report(failed(why))
-		case <-c.wanted.Done():
-		case <-time.After(ringEvery):
-		}
-	}()
-	return ecall.Report{}
-}
-
-func (c *call) pickUp(ctx context.Context) ecall.Report {
-	c.order.Purpose = modem.ForEmergency // the type of a fresh MSD, should the module ask for one
-	if err := c.modem.Answer(ctx); modem.Refused(err) || modem.CallResult(err) != "" {
-		return failed("cannot answer: " + err.Error())
-	}
-	return c.follow(ctx, 0)
 }

@@ -70,7 +70,10 @@ var phrases = []struct {
 	{"unknown", 0},
 }
 
-const maxCauseWords = 8
+const (
+	highestCause  = 127
+	maxCauseWords = 8
+)
 
 // readCause understands what it can of a report, whose form is the vendor's: text,
 // a cause number, a location and a cause, or all of these.
@@ -100,6 +103,10 @@ func readCause(report string) cause {
 		if c, known := clearingCauses[n]; known && (n > 16 || len(numbers) == 1) {
 			return c
 		}
+	}
+	words = slices.DeleteFunc(words, func(word string) bool { return word == "cause" })
+	if len(words) == 0 && len(numbers) == 1 && numbers[0] > 0 && numbers[0] <= highestCause {
+		return cause{abnormal, "an unusual cause"}
 	}
 	if len(words) > 0 {
 		return cause{abnormal, strings.Join(words[:min(len(words), maxCauseWords)], " ")}

@@ -61,13 +61,15 @@ type Dialer struct {
 	interrupt context.CancelFunc // ends whatever is being done between calls
 
 	// The rest belongs to Run.
-	hangUpOwed bool // a call of ours may be left in the module
-	stranger   bool // a call that is not ours may be in the module
+	hangUpOwed bool        // a call of ours may be left in the module
+	stranger   bool        // a call that is not ours may be in the module
+	lastOrder  modem.Order // without its MSD; a call-back belongs to it
 }
 
 // New returns a Dialer that does nothing until Run. Call it before the modem's Run.
 func New(m *modem.Modem, cfg Config, log *slog.Logger) *Dialer {
 	d := &Dialer{modem: m, cfg: cfg, log: log, events: make(chan modem.Event, 64), wake: make(chan struct{}, 1), interrupt: func() {}}
+	d.lastOrder.Purpose = modem.ForTest // the one purpose that can do no harm
 	m.Watch(func(e modem.Event) {
 		if e.Kind == modem.StatusChanged {
 			offer(d.wake, struct{}{})
@@ -98,7 +100,7 @@ func (d *Dialer) Run(ctx context.Context) {
 		if c := d.next(stop); c != nil {
 			d.conduct(ctx, c, c.place)
 		} else if c := d.awaitRing(idle); c != nil {
-			d.conduct(ctx, c, func(ctx context.Context) ecall.Report { return c.ring(ctx, idle.Done()) })
+			d.conduct(ctx, c.call, func(ctx context.Context) ecall.Report { return c.ring(ctx, idle.Done()) })
 		}
 		stop()
 	}
@@ -167,7 +169,7 @@ func (d *Dialer) hangUp(ctx context.Context) {
 }
 
 // awaitRing returns an incoming call, or nil when ctx is done.
-func (d *Dialer) awaitRing(ctx context.Context) *call {
+func (d *Dialer) awaitRing(ctx context.Context) *incoming {
 	const hangUpEvery = 5 * time.Second
 	var retry <-chan time.Time
 	for {
@@ -191,20 +193,6 @@ func (d *Dialer) awaitRing(ctx context.Context) *call {
 			}
 		}
 	}
-}
-
-func (d *Dialer) findRinging(ctx context.Context, cue modem.Event) *call {
-	calls, err := d.modem.Calls(ctx)
-	unlisted := errors.Is(err, modem.ErrNoCallList)
-	d.stranger = len(calls) > 0 || (err != nil && !unlisted)
-	ringing, found := pick(calls, func(c modem.Call) bool { return c.State == modem.Incoming })
-	if !found && (!unlisted || cue.Kind != modem.Ringing) {
-		return nil
-	}
-	c := d.newCall()
-	c.outgoing, c.id, c.listed = false, ringing.ID, found
-	d.hangUpOwed, d.stranger = false, false // with a call of ours up, this one would be waiting
-	return c
 }
 
 // forgetEvents drops what the module said before a call began.

@@ -93,9 +93,11 @@ func (m *Modem) mayCarryCall() bool {
 
 // lookForCall keeps mayCarryCall true to the module's list.
 func (e *errand) lookForCall() {
-	if calls, _ := e.listCalls(e.ctx, e.priority); len(calls) > 0 {
+	calls, err := e.listCalls(e.ctx, e.priority)
+	if len(calls) > 0 {
 		e.emit(Event{Kind: CallsChanged})
 	}
+	e.note(err)
 }
 
 // confirmNoCall has to trust a module that lists no calls at all.
@@ -119,8 +121,7 @@ func (m *Modem) HandedOver() time.Time {
 
 // Answer accepts the call that rings.
 func (m *Modem) Answer(ctx context.Context) error {
-	m.suspectCall()
-	_, err := m.port.Do(ctx, at.Command{Text: "ATA", Priority: at.Call, Timeout: dialTime, StartsCall: true})
+	_, err := m.port.Do(ctx, at.Command{Text: "ATA", Priority: at.Call, Timeout: 5 * time.Second, StartsCall: true, Sending: m.suspectCall})
 	return err
 }
 

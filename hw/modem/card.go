@@ -19,7 +19,7 @@ type CardState int
 // The states.
 const (
 	CardUnknown CardState = iota // not read yet, or the module does not say
-	CardBusy
+	CardBusy                     // or its reading was interrupted, and will be repeated
 	CardAbsent
 	CardLocked
 	CardFailed
@@ -52,37 +52,32 @@ const cardTimeout = 5 * time.Second
 // RereadCard has the card read again, as after the operator has changed it.
 func (m *Modem) RereadCard() { m.schedule(readCard) }
 
-// cardState reports false if the module gave no verdict.
-func (e *errand) cardState() (CardState, bool) {
+func (e *errand) cardState() CardState {
 	e.timeout = cardTimeout
 	reply, err := e.ask("AT+CPIN?")
 	switch code := strings.ToUpper(reply.Row("+CPIN").Text(0)); {
-	case errors.Is(err, at.SIMBusy), code == "NOT READY":
+	case e.unfinished, code == "NOT READY":
 		e.unfinished = true
-		return CardBusy, true
+		return CardBusy
 	case errors.Is(err, at.NoSIM), strings.Contains(code, "NOT INSERTED"), strings.Contains(code, "REMOVED"):
-		return CardAbsent, true
+		return CardAbsent
 	case errors.Is(err, at.SIMFailure), errors.Is(err, at.SIMWrong):
-		return CardFailed, true
+		return CardFailed
 	case code == "READY", code == "SIM PIN2", code == "SIM PUK2": // PIN2 bars nothing that we do
-		return CardReady, true
+		return CardReady
 	case errors.Is(err, at.PINRequired), errors.Is(err, at.PUKRequired), strings.Contains(code, "PIN"), strings.Contains(code, "PUK"):
-		return CardLocked, true
+		return CardLocked
 	}
-	return CardUnknown, err == nil || at.Refused(err)
+	return CardUnknown
 }
 
 func (e *errand) readCard() {
-	state, ok := e.cardState()
-	if !ok {
-		return
-	}
-	card, isim := e.readFiles(state)
+	card, isim := e.readFiles(e.cardState())
 	var appeared bool
 	e.update(func(s *Status) {
 		old := s.Card
 		// A card that was interrupted in the reading is most likely still the same.
-		if (e.unfinished || e.timedOut) && old.State == CardReady && (card.IMSI == "" || card.IMSI == old.IMSI) {
+		if e.unfinished && old.State == CardReady && (card.IMSI == "" || card.IMSI == old.IMSI) {
 			return
 		}
 		appeared = s.Surveyed && old.State != CardReady && card.State == CardReady
@@ -101,7 +96,7 @@ func (e *errand) readFiles(state CardState) (Card, []byte) {
 	}
 	reply, _ := e.ask("AT+CIMI")
 	card.IMSI = reply.Value("+CIMI", func(s string) bool { return at.Digits(s, 6, 15) })
-	if card.IMSI == "" && state == CardUnknown {
+	if card.IMSI == "" && state == CardUnknown && !e.unfinished {
 		return card, nil
 	}
 	usim := uicc.ReadUSIM(e.restrictedAccess)

@@ -110,12 +110,12 @@ func (m *Modem) runChores(ctx context.Context, due chore, patient bool) (left ch
 		if due&c.chore == 0 {
 			continue
 		}
-		e := &errand{Modem: m, ctx: ctx}
+		e := &errand{Modem: m, ctx: ctx, impatient: !patient}
 		c.run(e)
 		if !m.port.Usable() {
 			return 0
 		}
-		if e.unfinished || (e.timedOut && patient) {
+		if e.unfinished {
 			left |= c.chore
 		}
 	}
@@ -128,23 +128,23 @@ func (m *Modem) runChores(ctx context.Context, due chore, patient bool) (left ch
 // An errand is a run of commands of which any may be refused.
 type errand struct {
 	*Modem
-	ctx      context.Context
-	priority at.Priority
-	timeout  time.Duration
+	ctx       context.Context
+	priority  at.Priority
+	timeout   time.Duration
+	impatient bool // a time-out counts as a refusal
 
 	unfinished bool // a command met a busy port or card
-	timedOut   bool
 }
 
 func (e *errand) ask(command string) (at.Reply, error) {
 	reply, err := e.port.Do(e.ctx, at.Command{Text: command, Priority: e.priority, Timeout: e.timeout})
-	switch {
-	case errors.Is(err, at.ErrTimeout):
-		e.timedOut = true
-	case errors.Is(err, at.SIMBusy), err != nil && !at.Refused(err):
-		e.unfinished = true
-	}
+	e.note(err)
 	return reply, err
+}
+
+func (e *errand) note(err error) {
+	final := err == nil || (at.Refused(err) && !errors.Is(err, at.SIMBusy)) || (e.impatient && errors.Is(err, at.ErrTimeout))
+	e.unfinished = e.unfinished || !final
 }
 
 // tell reports whether the module accepted the command.
@@ -228,7 +228,7 @@ func (e *errand) readNetwork() {
 
 // checkAlive also finds what a module has changed without saying so.
 func (e *errand) checkAlive() {
-	if state, ok := e.cardState(); ok && state != e.Status().Card.State {
+	if state := e.cardState(); !e.unfinished && state != CardUnknown && state != e.Status().Card.State {
 		e.schedule(readCard)
 	}
 	e.readRegistration(false)

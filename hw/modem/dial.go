@@ -102,13 +102,10 @@ func (m *Modem) vet(o *Order) error {
 // dial runs one way's commands, of which the last starts the call.
 func (m *Modem) dial(ctx context.Context, commands []at.Command) error {
 	last := len(commands) - 1
-	commands[last].StartsCall, commands[last].Timeout = true, dialTime
+	commands[last].StartsCall, commands[last].Timeout, commands[last].Sending = true, dialTime, m.suspectCall
 	for _, c := range commands {
 		c.Priority = at.Dial
 		_, err := m.port.Do(ctx, c)
-		if c.StartsCall && !at.Refused(err) && !errors.Is(err, at.ErrBusy) {
-			m.suspectCall()
-		}
 		if c.StartsCall && errors.Is(err, at.ErrTimeout) {
 			return m.dialledAnyway(ctx)
 		}

@@ -96,6 +96,8 @@ func (m *Modem) addNetworkNumber(number string) {
 // heardRestart assumes nothing: such lines also turn up long after the start.
 // Setting the module up again finds out which calls and contexts are left.
 func (m *Modem) heardRestart() {
+	m.port.Doubt()
+	m.aux.Doubt()
 	m.schedule(allChores)
 	m.emit(Event{Kind: Restarted})
 }

@@ -52,6 +52,7 @@ type Modem struct {
 	choreDue  chan struct{}
 	healthDue chan struct{}
 	cardTurn  chan struct{} // held during an exchange of several APDUs
+	lastStray time.Time     // belongs to the main port's goroutine
 
 	mu     sync.Mutex
 	status Status
@@ -140,7 +141,9 @@ func (m *Modem) tracer(port string) func(bool, string) {
 
 func (m *Modem) setHealth(err error) {
 	gone := err != nil && !stalled(err)
+	var wasGone bool
 	m.update(func(s *Status) {
+		wasGone = s.Absent()
 		switch s.Health = err; {
 		case gone:
 			aux := s.AuxHealth
@@ -153,7 +156,7 @@ func (m *Modem) setHealth(err error) {
 			m.busyUntil = time.Time{}
 		}
 	})
-	if gone {
+	if gone && !wasGone {
 		m.emit(Event{Kind: Gone})
 	} else if err == nil {
 		m.schedule(allChores)
@@ -161,8 +164,14 @@ func (m *Modem) setHealth(err error) {
 	poke(m.healthDue)
 }
 
-// heardStray has everything read again that a late result may have mixed up.
-func (m *Modem) heardStray() { m.schedule(readIdentity | readCard) }
+// heardStray has everything read again that a late result may have mixed up, but
+// not over and over for a module that doubles its results.
+func (m *Modem) heardStray() {
+	if time.Since(m.lastStray) > livenessEvery {
+		m.schedule(readIdentity | readCard)
+	}
+	m.lastStray = time.Now()
+}
 
 func (m *Modem) setAuxHealth(err error) {
 	m.update(func(s *Status) { s.AuxHealth = err })

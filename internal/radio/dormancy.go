@@ -12,7 +12,10 @@ import (
 const (
 	// wakeTime is how long a woken module counts as still registering.
 	wakeTime = 10 * time.Second
-	// While it does, its registration is read this often, in case it does not report.
+	// The news of a registration comes in pieces: each domain, then EMS and VoIMS.
+	// A call made on the first would take the wrong way, so the rest get this long.
+	settleTime = 500 * time.Millisecond
+	// While it wakes, its registration is read this often, in case it does not report.
 	wakePoll = 500 * time.Millisecond
 	// A command that has not had its effect is repeated after a pause that doubles.
 	firstRetry, lastRetry = time.Second, time.Minute
@@ -48,7 +51,8 @@ func (d *dormancy) steer(ctx context.Context, s modem.Status, off bool, restarts
 		d.off, d.owed, d.pause, d.retryAt = off, true, firstRetry, time.Time{}
 	}
 	d.restarts = restarts
-	if d.cancel != nil || s.Health != nil || now.Before(d.retryAt) {
+	answers := s.Health == nil && (s.Surveyed || s.CS.Stat != modem.NotReported)
+	if d.cancel != nil || !answers || now.Before(d.retryAt) {
 		return
 	}
 	switch {
@@ -103,8 +107,14 @@ func (d *dormancy) dormant(s modem.Status) bool {
 	}
 	verdict := func(stat modem.Stat) bool { return stat == modem.Denied || stat == modem.EmergencyOnly }
 	noCard := s.Card.State == modem.CardAbsent || s.Card.State == modem.CardLocked || s.Card.State == modem.CardFailed
-	if s.Registered() || verdict(s.CS.Stat) || verdict(s.EPS.Stat) || noCard {
+	settled := func(stat modem.Stat) bool { return stat != modem.NotSearching && stat != modem.Searching }
+	ps := packetRegistration(s).Stat
+	complete := settled(s.CS.Stat) && settled(ps) && (!ps.Registered() || (s.EMS != modem.No && s.VoIMS != modem.No))
+	switch limit := time.Now().Add(settleTime); {
+	case noCard, verdict(s.CS.Stat), verdict(ps), s.Registered() && complete:
 		d.wakingUntil = time.Time{}
+	case s.Registered() && d.wakingUntil.After(limit):
+		d.wakingUntil = limit
 	}
 	return time.Now().Before(d.wakingUntil)
 }

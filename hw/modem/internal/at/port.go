@@ -40,6 +40,8 @@ type Command struct {
 	Timeout  time.Duration // from sending to the result; zero for a quick command
 	// StartsCall makes NO CARRIER and its like this command's result.
 	StartsCall bool
+	// Sending, if not nil, runs when the command's turn has come. It must not block.
+	Sending func()
 }
 
 // Hooks hear what happens on a port. They run on the goroutine of Serve, so they
@@ -68,6 +70,7 @@ type Port struct {
 	open    bool
 	failing bool
 	shout   string
+	doubt   bool
 
 	debt debt // belongs to Serve
 }
@@ -148,6 +151,22 @@ func (p *Port) takeShout() (command string) {
 	defer p.mu.Unlock()
 	command, p.shout = p.shout, ""
 	return command
+}
+
+// Doubt cuts the time-out of the running command down to that of a quick one. It
+// is for signs of a restart, after which no result would ever come.
+func (p *Port) Doubt() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.doubt = true
+	p.poke()
+}
+
+func (p *Port) takeDoubt() (doubt bool) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	doubt, p.doubt = p.doubt, false
+	return doubt
 }
 
 // DialWaiting reports whether a dial command is waiting for its turn.

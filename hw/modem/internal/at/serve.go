@@ -26,7 +26,8 @@ const (
 	quietIfNot    = 250 * time.Millisecond // after a refusal, which may be the probe's
 )
 
-const ctrlZ = 0x1A
+// These end and cancel the data after a prompt.
+const ctrlZ, escape = 0x1A, 0x1B
 
 // A debt is what the module still owes for commands that were given up. The
 // zero value is a port in step.
@@ -46,14 +47,14 @@ type debt struct {
 type session struct {
 	*Port
 	out     chan []byte
-	noise   atomic.Bool // bytes came since the last result
+	noise   atomic.Int64 // bytes since the last time-out, less echoes and codes
 	running *request
 }
 
 // Serve runs the port on conn until ctx is done or conn fails, and closes conn.
 func (p *Port) Serve(ctx context.Context, conn io.ReadWriteCloser) error {
 	ctx, cancel := context.WithCancel(ctx)
-	s := &session{Port: p, out: make(chan []byte, 2)}
+	s := &session{Port: p, out: make(chan []byte, 4)}
 	lines := make(chan string, 16)
 	failed := make(chan error, 2)
 	var pumps sync.WaitGroup
@@ -87,9 +88,7 @@ func (s *session) read(ctx context.Context, conn io.Reader, lines chan<- string)
 	buf := make([]byte, 512)
 	for ctx.Err() == nil {
 		n, err := conn.Read(buf)
-		if n > 0 {
-			s.noise.Store(true)
-		}
+		s.noise.Add(int64(n))
 		split.feed(buf[:n], emit)
 		if err != nil {
 			return fmt.Errorf("reading from the module: %w", err)
@@ -139,6 +138,9 @@ func (s *session) loop(ctx context.Context, lines <-chan string, failed <-chan e
 
 // advance does what is due, and returns when to look again; zero for never.
 func (s *session) advance(now time.Time) time.Time {
+	if r := s.running; s.takeDoubt() && r != nil {
+		r.Timeout = min(r.Timeout, now.Sub(r.sent)+defaultTimeout)
+	}
 	for {
 		switch r := s.running; {
 		case r != nil:
@@ -150,7 +152,10 @@ func (s *session) advance(now time.Time) time.Time {
 				return due
 			}
 			s.running, s.debt = nil, debt{results: 1, command: r.Text}
-			s.noise.Store(false)
+			s.noise.Store(0)
+			if r.Data != nil {
+				s.put([]byte{escape}) // or a late prompt would swallow the probes
+			}
 			r.finish(err)
 		case s.debt.results > 0:
 			if due := s.collect(now); s.debt.results > 0 {
@@ -160,7 +165,9 @@ func (s *session) advance(now time.Time) time.Time {
 			if s.running = s.next(); s.running == nil {
 				return time.Time{}
 			}
-			s.running.sent = now
+			if s.running.sent = now; s.running.Sending != nil {
+				s.running.Sending()
+			}
 			s.send(s.running.Text)
 		}
 	}
@@ -188,7 +195,7 @@ func (s *session) collect(now time.Time) time.Time {
 		return due
 	}
 	if d.probes == probesToFail {
-		if d.verdict = ErrSilent; s.noise.Load() {
+		if d.verdict = ErrSilent; s.noise.Load() > 0 {
 			d.verdict = ErrGarbled
 		}
 		s.report(d.verdict)
@@ -236,8 +243,11 @@ func (s *session) trace(sent bool, line string) {
 func (s *session) hear(line string) {
 	s.trace(false, line)
 	r := s.running
-	if len(line) >= 2 && strings.EqualFold(line[:2], "AT") {
-		s.noise.Store(false) // an echo, which can come back at any time
+	echo := len(line) >= 2 && strings.EqualFold(line[:2], "AT") // it can come back at any time
+	if echo || line[0] == '+' {
+		s.noise.Add(-int64(len(line) + len("\r\n\r\n")))
+	}
+	if echo {
 		return
 	}
 	if line == prompt && r != nil && r.Data != nil {

@@ -1,0 +1,112 @@
+package cs
+
+import (
+	"context"
+	"io"
+	"log/slog"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/attest"
+	"github.com/ivsd/ivsd/internal/bench/module"
+	"github.com/ivsd/ivsd/internal/fault"
+)
+
+var crash = ecall.Request{Service: ecall.ToEmergency, Automatic: true, MSD: []byte{3, 1, 2}}
+
+// rig is a Dialer and its Modem inside a synctest bubble.
+type rig struct {
+	*Dialer
+	t        *testing.T
+	faults   fault.Set
+	attached atomic.Int32
+	rings    chan ecall.Incoming
+	kill     func()
+}
+
+func newRig(t *testing.T, open modem.Opener, profile string, moduleModem bool) *rig {
+	p, err := modem.LoadProfile(profile)
+	if err != nil {
+		t.Fatal(err)
+	}
+	log := slog.New(slog.DiscardHandler)
+	r := &rig{t: t, rings: make(chan ecall.Incoming, 10)}
+	r.Dialer = New(modem.New(modem.Config{Open: open, Profile: p}, log), Config{
+		ModuleModem: moduleModem, Faults: &r.faults,
+		Ring:       func(c ecall.Incoming) { r.rings <- c },
+		AttachLine: func() func() { r.attached.Add(1); return func() { r.attached.Add(-1) } },
+	}, log)
+	return r
+}
+
+func (r *rig) start() *rig {
+	ctx, cancel := context.WithCancel(r.t.Context())
+	var running sync.WaitGroup
+	running.Go(func() { r.modem.Run(ctx) })
+	running.Go(func() { r.Run(ctx) })
+	r.kill = func() { cancel(); running.Wait() }
+	r.t.Cleanup(r.kill)
+	synctest.Wait()
+	return r
+}
+
+func bench(t *testing.T, cfg module.Config) (*module.Module, modem.Opener) {
+	m := module.New(cfg)
+	t.Cleanup(m.Close)
+	return m, func() (io.ReadWriteCloser, error) { return m.Open(module.Main) }
+}
+
+// plain is a module with nothing optional, whose calls are answered at once.
+func plain(t *testing.T) *attest.Module {
+	m := attest.Plain()
+	t.Cleanup(m.Close)
+	m.Run("ATD", func(string) string { m.On("AT+CLCC", attest.OK("+CLCC: 1,0,0,0,0")); return attest.OK() })
+	m.Run("ATH", func(string) string { m.On("AT+CLCC", attest.OK()); return attest.OK() })
+	return m
+}
+
+// A story is the reports of one call.
+type story struct {
+	ecall.Call
+	t       *testing.T
+	mu      sync.Mutex
+	reports []ecall.Report
+}
+
+func (s *story) add(r ecall.Report) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.reports = append(s.reports, r)
+}
+
+func (r *rig) call(req ecall.Request) *story {
+	s := &story{t: r.t}
+	s.Call = r.Dial(req, s.add)
+	return s
+}
+
+// after checks the events so far when d has passed, and returns the last report.
+func (s *story) after(d time.Duration, want string) (last ecall.Report) {
+	s.t.Helper()
+	time.Sleep(d)
+	synctest.Wait()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var events []string
+	for _, last = range s.reports {
+		events = append(events, string(last.Event))
+	}
+	if !slices.Equal(events, strings.Fields(want)) {
+		s.t.Fatalf("reports %+v, want %s", s.reports, want)
+	}
+	return last
+}
+
+func isUnflagged(f fault.Fault) bool { return f.Code == faultUnflagged }

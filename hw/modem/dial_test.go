@@ -1,0 +1,107 @@
+package modem
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/ivsd/ivsd/internal/attest"
+)
+
+func TestWaysAreTriedInOrder(t *testing.T) {
+	msd := []byte{0x03, 0xAB}
+	for _, c := range []struct {
+		profile string
+		order   Order
+		want    string // the module refuses all but ATD
+	}{
+		{"3gpp", Order{Purpose: ForEmergency, MSD: msd}, `ATD112;`},
+		{"3gpp", Order{Purpose: ForEmergency, Automatic: true, BuiltIn: true, MSD: msd}, `AT+CECALL=3,1,2,"03AB" AT+CECALL=3 ATD112;`},
+		{"3gpp", Order{Purpose: ForEmergency, BuiltIn: true}, `AT+CECALL=2 ATD112;`},
+		{"3gpp", Order{Purpose: ForTest, Automatic: true, Number: "123", OnCard: true, BuiltIn: true, MSD: msd}, `AT+CECALL=0,1,2,"03AB" AT+CECALL=0 ATD123;`},
+		{"3gpp", Order{Purpose: ForReconfiguration, Number: "124", OnCard: true, BuiltIn: true}, `AT+CECALL=1 ATD124;`},
+		{"3gpp", Order{Purpose: ForTest, Number: "+44 7700 900-123", BuiltIn: true, MSD: msd}, `ATD+447700900123;`},
+		{"bench", Order{Purpose: ForEmergency, Automatic: true}, `AT%LABDIAL=64 ATD112;`},
+		{"bench", Order{Purpose: ForPrivate, Automatic: true, Number: "123"}, `ATD123;`},
+		{"telit", Order{Purpose: ForEmergency, BuiltIn: true, MSD: msd}, `AT#MSDSEND AT#ECALL=0 AT#EMRGD=32 ATD112;`},
+		{"telit", Order{Purpose: ForEmergency, BuiltIn: true, MSD: []byte{0xC3, 0x1A}}, `AT#ECALL=0 AT#EMRGD=32 ATD112;`},
+		{"simcom", Order{Purpose: ForTest, Automatic: true, Number: "123", BuiltIn: true, MSD: msd}, `AT+CMSD="03AB",1,1 AT+CECALLS=123,0 ATD123;`},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			sim := plain(t)
+			sim.On("AT#ECALL=", attest.OK())
+			sim.On("AT+CMSD=", attest.OK())
+			r := start(t, Config{Open: sim.Open, Profile: mustLoad(t, c.profile)})
+			before := len(sim.Texts("AT"))
+			placed, err := r.Dial(r.ctx, c.order)
+			if got := strings.Join(sim.Texts("AT")[before:], " "); got != c.want || err != nil || placed.BuiltIn {
+				t.Errorf("%s, %+v: %v\n sent %s\n want %s", c.profile, c.order, err, got, c.want)
+			}
+		})
+	}
+}
+
+func TestOrdinaryCallNeverReachesAPSAP(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		sim.On("AT+CEN?", attest.OK("+CEN1: 1,001,01", `+CEN2: 1,"17"`, "+CEN3: 0", `+CEN4: "1414","mountain"`))
+		sim.On("AT+CRSM=178,28599,1,", attest.OK(`+CRSM: 144,0,"41F4FF02"`))
+		r := start(t, Config{Open: sim.Open})
+		for number, want := range map[string]error{
+			"112": ErrEmergencyNumber, "9 1 1": ErrEmergencyNumber, "17": ErrEmergencyNumber, "1414": ErrEmergencyNumber,
+			"144": ErrEmergencyNumber, "*31#112": ErrBadNumber, "112,1": ErrBadNumber, "1;\rATD112": ErrBadNumber, ">1": ErrBadNumber,
+		} {
+			for _, purpose := range []Purpose{ForTest, ForReconfiguration, ForPrivate, ""} {
+				if _, err := r.Dial(r.ctx, Order{Purpose: purpose, Number: number, OnCard: true, BuiltIn: true}); !errors.Is(err, want) {
+					t.Errorf("%s call to %q: got %v", purpose, number, err)
+				}
+			}
+		}
+		if _, err := r.Dial(r.ctx, Order{Purpose: ForTest, BuiltIn: true}); !errors.Is(err, ErrNoNumber) {
+			t.Errorf("with no number: got %v", err)
+		}
+		if got := append(sim.Texts("ATD"), sim.Texts("AT+CECALL")...); got != nil {
+			t.Errorf("sent %q", got)
+		}
+	})
+}
+
+func TestDialGoesAheadOfTheSetUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		sim.Run("ATE0", func(string) string { time.Sleep(10 * time.Millisecond); return attest.OK() })
+		r := start(t, Config{Open: sim.Open})
+		if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err != nil {
+			t.Fatal(err)
+		}
+		if got := sim.Texts("AT"); slices.Index(got, "ATD112;") != slices.Index(got, "ATE0")+1 {
+			t.Errorf("sent %q", got)
+		}
+	})
+}
+
+func TestDialWithNoResult(t *testing.T) {
+	for listed, want := range map[string][]string{attest.OK(): {"ATD112;"}, attest.OK("+CLCC: 1,0,3,0,0"): nil} {
+		synctest.Test(t, func(t *testing.T) {
+			sim := plain(t)
+			sim.Run("AT+CECALL", func(string) string { sim.On("AT+CLCC", listed); return "" })
+			r := start(t, Config{Open: sim.Open})
+			if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency, BuiltIn: true}); err != nil || !slices.Equal(sim.Texts("ATD"), want) {
+				t.Errorf("with the list %q: sent %q, %v", listed, sim.Texts("ATD"), err)
+			}
+		})
+	}
+}
+
+func TestFreshMSDNeverStartsACall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		r := start(t, Config{Open: sim.Open})
+		if r.UpdateMSD(r.ctx, Order{Purpose: ForEmergency, MSD: []byte{1}}) == nil || sim.Texts("AT+CECALL") != nil {
+			t.Errorf("sent %q with no call up", sim.Texts("AT+CECALL"))
+		}
+	})
+}

@@ -1,0 +1,361 @@
+package radio
+
+import (
+	"context"
+	"errors"
+	"io"
+	"log/slog"
+	"net/netip"
+	"slices"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/ims"
+	"github.com/ivsd/ivsd/internal/attest"
+	"github.com/ivsd/ivsd/internal/bench/card"
+	"github.com/ivsd/ivsd/internal/bench/module"
+	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/fault"
+)
+
+var pcscfs = []netip.Addr{netip.MustParseAddr("127.0.0.2"), netip.MustParseAddr("::2")}
+
+// rig is a Radio and its Modem inside a synctest bubble.
+type rig struct {
+	*Radio
+	t      *testing.T
+	faults fault.Set
+
+	seen      sync.Mutex
+	coverages []ecall.Coverage
+}
+
+func newRig(t *testing.T, open modem.Opener, profile string, cfg Config) *rig {
+	p, err := modem.LoadProfile(profile)
+	if err != nil {
+		t.Fatal(err)
+	}
+	r, log := &rig{t: t}, slog.New(slog.DiscardHandler)
+	cfg.Faults, cfg.SetCoverage = &r.faults, func(c ecall.Coverage) {
+		r.seen.Lock()
+		defer r.seen.Unlock()
+		r.coverages = append(r.coverages, c)
+	}
+	r.Radio = New(modem.New(modem.Config{Open: open, Profile: p}, log), cfg, log)
+	return r
+}
+
+func (r *rig) start() *rig {
+	var running sync.WaitGroup
+	running.Go(func() { r.modem.Run(r.t.Context()) })
+	running.Go(func() { r.Run(r.t.Context()) })
+	r.t.Cleanup(running.Wait)
+	synctest.Wait()
+	return r
+}
+
+func (r *rig) told() []ecall.Coverage {
+	synctest.Wait()
+	r.seen.Lock()
+	defer r.seen.Unlock()
+	return slices.Clone(r.coverages)
+}
+
+func (r *rig) wantCoverage(want ecall.Coverage) {
+	r.t.Helper()
+	if told := r.told(); len(told) == 0 || told[len(told)-1] != want {
+		r.t.Errorf("coverage %+v,\nwant at last %+v", told, want)
+	}
+}
+
+func (r *rig) wantFaults(want ...fault.Code) {
+	r.t.Helper()
+	synctest.Wait()
+	var got []fault.Code
+	for _, f := range r.faults.List() {
+		got = append(got, f.Code)
+	}
+	if !slices.Equal(got, want) {
+		r.t.Errorf("faults %q, want %q", got, want)
+	}
+}
+
+func bench(t *testing.T, cfg module.Config) (*module.Module, modem.Opener) {
+	cfg.PCSCFs = pcscfs
+	m := module.New(cfg)
+	t.Cleanup(m.Close)
+	return m, func() (io.ReadWriteCloser, error) { return m.Open(module.Main) }
+}
+
+var full = ecall.Coverage{CS: true, PS: true, VoIMS: true, EMS: true, ECL: ecall.Yes}
+
+func TestCoverageFollowsTheNetwork(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, open := bench(t, module.Config{})
+		r := newRig(t, open, "bench", Config{}).start()
+		if told := r.told(); !slices.Equal(told, []ecall.Coverage{full}) {
+			t.Errorf("the first coverage is not the whole truth: %+v", told)
+		}
+		for offered, want := range map[module.Coverage]ecall.Coverage{
+			module.Full &^ module.ECL:            {CS: true, PS: true, VoIMS: true, EMS: true, ECL: ecall.No},
+			module.CS | module.PS | module.VoIMS: {CS: true, PS: true, VoIMS: true, ECL: ecall.No},
+			module.Full &^ module.VoIMS:          {CS: true, PS: true, EMS: true, ECL: ecall.Yes},
+			module.Full &^ module.CS:             {PS: true, VoIMS: true, EMS: true, ECL: ecall.Yes},
+			module.CS:                            {CS: true, ECL: ecall.No},
+			module.Full | module.Limited:         {CS: true, PS: true, EMS: true, ECL: ecall.Yes, Limited: true},
+			module.None:                          {Limited: true, ECL: ecall.No},
+		} {
+			sim.SetCoverage(offered)
+			time.Sleep(time.Second)
+			r.wantCoverage(want)
+		}
+		r.wantFaults()
+	})
+}
+
+func TestCoverageErrsTowardsTrying(t *testing.T) {
+	for _, c := range []struct {
+		creg, cereg string
+		ecl         ecall.Support
+		want        ecall.Coverage
+	}{
+		{"", "", ecall.Unknown, ecall.Coverage{CS: true}},
+		{"", "", ecall.Yes, full},
+		{"0", "", ecall.Unknown, ecall.Coverage{CS: true, Limited: true}},
+		{"2", "3", ecall.Yes, ecall.Coverage{CS: true, PS: true, VoIMS: true, EMS: true, ECL: ecall.Yes, Limited: true}},
+		{"3", "8", ecall.Unknown, ecall.Coverage{CS: true, PS: true, VoIMS: true, EMS: true, Limited: true}},
+		{"1", "0", ecall.Yes, ecall.Coverage{CS: true, ECL: ecall.Yes}},
+		{"6", "5", ecall.Unknown, ecall.Coverage{PS: true, VoIMS: true, EMS: true}},
+		{"9", "1", ecall.No, ecall.Coverage{CS: true, PS: true, ECL: ecall.No}},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			sim := attest.Plain()
+			t.Cleanup(sim.Close)
+			for name, stat := range map[string]string{"+CREG": c.creg, "+CEREG": c.cereg} {
+				if sim.On("AT"+name+"?", attest.Lines("ERROR")); stat != "" {
+					sim.On("AT"+name+"?", attest.OK(name+": 2,"+stat))
+				}
+			}
+			newRig(t, sim.Open, "3gpp", Config{ECL: c.ecl}).start().wantCoverage(c.want)
+		})
+	}
+}
+
+func TestFirstCoverageDoesNotWaitForABadModule(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig(t, func() (io.ReadWriteCloser, error) { return nil, errors.New("no such port") }, "3gpp", Config{}).start()
+		r.wantCoverage(ecall.Coverage{})
+		r.wantFaults(faultAbsent)
+	})
+	for mode, code := range map[module.Mode]fault.Code{module.Mute: faultSilent, module.Garbage: faultGarbled, module.Endless: faultGarbled} {
+		synctest.Test(t, func(t *testing.T) {
+			sim, open := bench(t, module.Config{})
+			sim.SetMode(mode)
+			r := newRig(t, open, "bench", Config{}).start()
+			time.Sleep(surveyWait)
+			r.wantCoverage(ecall.Coverage{CS: true})
+			time.Sleep(6 * time.Second)
+			r.wantFaults(code)
+			sim.SetMode(module.Normal)
+			time.Sleep(10 * time.Second)
+			r.wantFaults()
+			r.wantCoverage(full)
+		})
+	}
+}
+
+func TestCardFaults(t *testing.T) {
+	for state, code := range map[card.State]fault.Code{card.Absent: faultNoCard, card.Locked: faultLockedCard, card.Broken: faultBadCard, card.Busy: faultBadCard} {
+		synctest.Test(t, func(t *testing.T) {
+			sim, open := bench(t, module.Config{Card: card.Spec{State: state}})
+			r := newRig(t, open, "bench", Config{}).start()
+			if state == card.Busy {
+				r.wantFaults()
+				time.Sleep(cardBusyFor)
+			}
+			r.wantFaults(code)
+			if c := r.told()[0]; !c.CS || !c.EMS || r.Identity().IMSI != "" {
+				t.Errorf("%s: coverage %+v, identity %+v", state, c, r.Identity())
+			}
+			sim.SetCard(card.Spec{})
+			time.Sleep(time.Second)
+			r.wantFaults()
+			r.wantCoverage(full)
+		})
+	}
+}
+
+func TestECallOnly(t *testing.T) {
+	for name, c := range map[string]struct {
+		card    card.Spec
+		setting ecall.Support
+	}{"by the card": {card.Spec{ECallOnly: true}, ecall.Unknown}, "by the setting": {card.Spec{}, ecall.Yes}} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				sim, open := bench(t, module.Config{Card: c.card})
+				r := newRig(t, open, "bench", Config{ECallOnly: c.setting}).start()
+				asleep := ecall.Coverage{CS: true, PS: true, EMS: true, ECL: ecall.Yes, Limited: true, ECallOnly: true, Dormant: true}
+				awake := full
+				awake.ECallOnly = true
+				for range 2 {
+					r.wantCoverage(asleep)
+					if time.Sleep(time.Hour); sim.Registered() {
+						t.Fatal("registered with no trigger")
+					}
+					before := len(r.told())
+					r.StayAttached(true)
+					time.Sleep(time.Second)
+					// The machine dials on the first coverage that is not dormant.
+					if i := slices.IndexFunc(r.told()[before:], func(c ecall.Coverage) bool { return !c.Dormant }); i < 0 || r.told()[before+i] != awake {
+						t.Errorf("woke by way of %+v", r.told()[before:])
+					}
+					r.StayAttached(false)
+				}
+				sim.Restart(time.Second)
+				if time.Sleep(3 * time.Second); sim.Registered() {
+					t.Error("registered after a restart")
+				}
+				r.wantFaults()
+			})
+		})
+	}
+}
+
+func TestECallOnlyLeavesAlone(t *testing.T) {
+	for name, c := range map[string]struct {
+		dialect  module.Dialect
+		setting  ecall.Support
+		attached bool
+	}{
+		"a restored incident":          {module.Bench, ecall.Unknown, true},
+		"a card that is overruled":     {module.Bench, ecall.No, false},
+		"a module that does it itself": {module.Telit, ecall.Unknown, false},
+	} {
+		synctest.Test(t, func(t *testing.T) {
+			events := timeline.New()
+			_, open := bench(t, module.Config{Setup: module.Setup{Dialect: c.dialect}, Card: card.Spec{ECallOnly: true}, Timeline: events})
+			r := newRig(t, open, string(c.dialect), Config{ECallOnly: c.setting})
+			r.StayAttached(c.attached)
+			r.start()
+			time.Sleep(time.Hour)
+			told := r.told()
+			if last := told[len(told)-1]; sent(events, "AT+COPS=2") || last.Dormant || last.Limited {
+				t.Errorf("%s: deregistered; coverage %+v", name, last)
+			}
+		})
+	}
+}
+
+func sent(events *timeline.Timeline, command string) bool {
+	synctest.Wait()
+	return slices.ContainsFunc(events.Events(), func(e timeline.Event) bool { return e.Text == command })
+}
+
+func TestDeregistrationWaitsForTheEndOfACall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		events := timeline.New()
+		sim, open := bench(t, module.Config{Card: card.Spec{ECallOnly: true}, Timeline: events})
+		_ = sim.Handover() // any live call will do
+		newRig(t, open, "bench", Config{}).start()
+		if time.Sleep(10 * time.Minute); sent(events, "AT+COPS=2") {
+			t.Fatal("deregistered in a call")
+		}
+		_ = sim.Release(module.NormalClearing)
+		if time.Sleep(lastRetry); sim.Registered() {
+			t.Error("still registered")
+		}
+	})
+}
+
+func TestWakingEndsWithoutANetwork(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, open := bench(t, module.Config{Setup: module.Setup{Coverage: new(module.None)}, Card: card.Spec{ECallOnly: true}})
+		r := newRig(t, open, "bench", Config{}).start()
+		r.StayAttached(true)
+		time.Sleep(wakeTime)
+		r.wantCoverage(ecall.Coverage{Limited: true, ECL: ecall.No, ECallOnly: true})
+	})
+}
+
+func TestModuleLeftDeregisteredIsBroughtBack(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, open := bench(t, module.Config{})
+		port, _ := open()
+		_, _ = io.WriteString(port, "AT+COPS=2\r")
+		if synctest.Wait(); sim.Registered() {
+			t.Fatal("the module is still registered")
+		}
+		r := newRig(t, open, "bench", Config{}).start()
+		time.Sleep(time.Second)
+		r.wantCoverage(full)
+	})
+}
+
+func TestBearer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		events := timeline.New()
+		addrs := []netip.Addr{netip.MustParseAddr("127.0.0.1"), netip.IPv6Loopback()}
+		sim, open := bench(t, module.Config{Addrs: addrs, Timeline: events})
+		r := newRig(t, open, "bench", Config{}).start()
+		bearer := func(kind ims.BearerKind) ims.Bearer {
+			b, err := r.Open(t.Context(), kind)
+			if err != nil || !slices.Equal(b.Addrs, addrs) || !slices.Equal(b.PCSCFs, pcscfs) {
+				t.Fatalf("got %+v, %v", b, err)
+			}
+			return b
+		}
+		want := func(b ims.Bearer, want ...ims.BearerEvent) {
+			t.Helper()
+			time.Sleep(time.Minute)
+			var got []ims.BearerEvent
+			for range len(b.Events) {
+				got = append(got, <-b.Events)
+			}
+			if !slices.Equal(got, want) {
+				t.Errorf("events %q, want %q", got, want)
+			}
+		}
+		if got, want := r.Serving(), (ims.Serving{Access: ims.EUTRAN, MCC: "001", MNC: "01", Area: "0A01", Cell: "0000B002"}); got != want {
+			t.Errorf("serving %+v", got)
+		}
+
+		bearer(ims.EmergencyBearer).Release()
+		b, normal := bearer(ims.EmergencyBearer), bearer(ims.NormalBearer)
+		want(b)
+		normal.Release()
+		if want(b); !sent(events, "AT+CGACT=0,3") || sent(events, "AT+CGACT=0,2") {
+			t.Error("the wrong context was ended")
+		}
+
+		for _, lose := range []func(){sim.DropBearers, func() { sim.Restart(time.Second) }, func() { sim.Unplug(time.Second) }} {
+			lose()
+			want(b, ims.BearerLost)
+			b.Release()
+			b = bearer(ims.EmergencyBearer)
+		}
+		_ = sim.Handover()
+		want(b, ims.HandoverStarted, ims.HandoverDone, ims.BearerLost)
+	})
+}
+
+func TestLateActivationIsUndone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		events := timeline.New()
+		_, open := bench(t, module.Config{Setup: module.Setup{Slow: map[string]time.Duration{"+CGACT=1": 100 * time.Second}}, Timeline: events})
+		r := newRig(t, open, "bench", Config{}).start()
+		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second)
+		defer cancel()
+		began := time.Now()
+		if _, err := r.Open(ctx, ims.EmergencyBearer); err == nil || time.Since(began) != 10*time.Second {
+			t.Fatalf("got %v after %v", err, time.Since(began))
+		}
+		if time.Sleep(3 * time.Minute); !sent(events, "AT+CGACT=0,2") || sent(events, "AT+CFUN=1,1") {
+			t.Error("the context was left up, or a module that was only busy was reset")
+		}
+		r.wantFaults()
+	})
+}
