@@ -41,6 +41,7 @@ type body struct {
 	Owed         bool         `json:"owed"`
 	Answered     bool         `json:"answered"`
 	InCall       bool         `json:"in_call"`
+	Latched      bool         `json:"crash_latched"`
 	Outcome      string       `json:"outcome"`
 	Attempts     []attempt    `json:"attempts"`
 	T2           milliseconds `json:"t2_ms"`
@@ -78,8 +79,9 @@ func (s unixSeconds) time() time.Time {
 
 // An entry is a Memory and the moment at which it was true.
 type entry struct {
-	memory ecall.Memory
-	at     moment
+	memory  ecall.Memory
+	at      moment
+	latched bool // see Store.SetLatched
 }
 
 const maxDetail = 200 // bytes; the text is the network's
@@ -90,7 +92,7 @@ func encode(e entry) ([]byte, error) {
 		BootID: e.at.boot, Uptime: inMilliseconds(e.at.uptime), Saved: inUnixSeconds(e.at.wall),
 		Age: inMilliseconds(m.Age), Trigger: string(m.Incident.Trigger), Service: string(m.Service),
 		Timestamp: inUnixSeconds(m.Timestamp), MessageID: m.MessageID, MSDDelivered: m.Incident.MSDDelivered,
-		Owed: m.Owed, Answered: m.Answered, InCall: m.InCall, Outcome: string(m.Incident.Outcome),
+		Owed: m.Owed, Answered: m.Answered, InCall: m.InCall, Latched: e.latched, Outcome: string(m.Incident.Outcome),
 		Attempts: []attempt{},
 		T2:       inMilliseconds(m.T2), T9: inMilliseconds(m.T9), T10: inMilliseconds(m.T10),
 	}
@@ -149,5 +151,5 @@ func (b body) entry() (entry, error) {
 	for _, a := range b.Attempts {
 		m.Incident.Attempts = append(m.Incident.Attempts, ecall.Attempt{Domain: ecall.Domain(a.Domain), Result: ecall.Result(a.Result), Detail: a.Detail})
 	}
-	return entry{m, moment{b.BootID, b.Uptime.duration(), b.Saved.time()}}, nil
+	return entry{m, moment{b.BootID, b.Uptime.duration(), b.Saved.time()}, b.Latched}, nil
 }

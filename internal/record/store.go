@@ -49,6 +49,7 @@ type Store struct {
 	// doubted is set while the incident may be older than the limit for all we
 	// know. Once finished, such an incident lives in memory only.
 	doubted bool
+	latched bool
 }
 
 // New returns the store in dir. timeOfDay gives the best known time, or zero.
@@ -72,7 +73,7 @@ func (s *Store) Load() (mem *ecall.Memory, ago time.Duration) {
 		return nil, 0
 	}
 	ago, sure := s.now().since(e.at)
-	s.latest, s.doubted = &e, !sure
+	s.latest, s.doubted, s.latched = &e, !sure, e.latched
 	return &e.memory, min(ago, limit)
 }
 
@@ -100,9 +101,32 @@ func (s *Store) Save(mem *ecall.Memory) {
 		s.doubted = false // that incident is gone, or this is a new one
 	}
 	if s.latest = nil; mem != nil {
-		s.latest = &entry{*mem, s.now()}
+		s.latest = &entry{*mem, s.now(), s.latched}
 	}
 	s.mu.Unlock()
+	s.nudge()
+}
+
+// SetLatched notes whether the crash signal that is present has had its call. A
+// crash unit may hold its signal for good, and a restart must not call again.
+// The note is stored with the incident, and goes with it.
+func (s *Store) SetLatched(latched bool) {
+	s.mu.Lock()
+	if s.latched = latched; s.latest != nil && s.latest.latched != latched {
+		s.latest = &entry{s.latest.memory, s.latest.at, latched}
+	}
+	s.mu.Unlock()
+	s.nudge()
+}
+
+// Latched returns the note of SetLatched, which may be the last daemon's.
+func (s *Store) Latched() bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.latched
+}
+
+func (s *Store) nudge() {
 	select {
 	case s.wake <- struct{}{}:
 	default:

@@ -130,6 +130,20 @@ func TestUnfinishedIncidentIsKeptWithoutAClock(t *testing.T) {
 	})
 }
 
+func TestLatchedCrashIsRememberedUntilItEnds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir := t.TempDir()
+		d := start(t, dir, firstBoot).save(&calling)
+		for _, latched := range []bool{true, false} {
+			d.SetLatched(latched)
+			d.stop()
+			if d = start(t, dir, firstBoot); d.Latched() != latched {
+				t.Errorf("latched = %t after a restart", !latched)
+			}
+		}
+	})
+}
+
 func TestGoneAfter13Hours(t *testing.T) {
 	for name, tc := range map[string]struct{ jump, kept, gone time.Duration }{
 		"steady clock":      {0, 12*time.Hour + 50*time.Minute, 13*time.Hour - finished.Age},
@@ -154,7 +168,7 @@ func TestGoneAfter13Hours(t *testing.T) {
 }
 
 func TestKilledWhileWriting(t *testing.T) {
-	newer, err := encode(entry{finished, firstBoot})
+	newer, err := encode(entry{memory: finished, at: firstBoot})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -171,7 +185,7 @@ func TestKilledWhileWriting(t *testing.T) {
 }
 
 func TestDamagedRecordIsAFault(t *testing.T) {
-	good, err := encode(entry{finished, firstBoot})
+	good, err := encode(entry{memory: finished, at: firstBoot})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -228,7 +242,7 @@ func TestFullStorageCannotReviveAFinishedIncident(t *testing.T) {
 // testdata/v1.json is as a release wrote it, and is never to be changed.
 func TestVersion1(t *testing.T) {
 	e, err := readFile("testdata/v1.json")
-	if err != nil || !reflect.DeepEqual(e.memory, finished) {
+	if err != nil || !reflect.DeepEqual(e.memory, finished) || !e.latched {
 		t.Errorf("read %+v, %v", e.memory, err)
 	}
 	if wanted := (moment{"5f0c1d0e-7a52-4c1b-9d55-3c1e0b6f8a11", 10 * time.Minute, noon.Add(finished.Age)}); e.at != wanted {
@@ -244,7 +258,7 @@ func TestAnyDetailFits(t *testing.T) {
 		for range 64 {
 			m.Incident.Attempts = append(m.Incident.Attempts, ecall.Attempt{Domain: ecall.IMS, Result: ecall.ResultFailed, Detail: detail})
 		}
-		data, err := encode(entry{m, firstBoot})
+		data, err := encode(entry{memory: m, at: firstBoot})
 		if err != nil {
 			t.Fatal(err)
 		}
