@@ -14,3 +14,13 @@ type Link interface {
 	// SetModem says whether the in-band modem is at work on the link.
 	SetModem(on bool)
 }
+
+// A Cabin is the speaker and the microphone. The pump calls it from one goroutine.
+// No method may block.
+type Cabin interface {
+	// Use says which devices should be open. It is called often with no change.
+	Use(speaker, mic bool)
+	// Exchange is called every 20 ms. It plays one frame and fills another, both of
+	// 160 or of 320 samples. With mic nil, what the microphone hears is thrown away.
+	Exchange(speaker, mic []int16)
+}

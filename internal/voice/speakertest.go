@@ -1,0 +1,81 @@
+package voice
+
+import (
+	"context"
+	"errors"
+)
+
+// The ways in which TestSpeaker fails.
+var (
+	ErrBusy     = errors.New("a call or another test has the speaker: try again when it is over")
+	ErrNotHeard = errors.New("the microphone did not hear the speaker: check audio.cabin, the wiring and the volume")
+)
+
+// The test plays two tones between rests that allow for slow devices. A hum of one
+// pitch cannot pass for both.
+var testTune = tune{{0, 25}, {700, 25}, {0, 5}, {1100, 25}, {0, 30}}
+
+const (
+	testShare  = 0.3 // of a frame's energy
+	testFrames = 10  // in which each tone must be heard
+)
+
+// A speakerTest belongs to Run's goroutine, but for its result.
+type speakerTest struct {
+	result chan error
+	over   bool
+	at     int
+	heard  []int // frames, for each note
+}
+
+// TestSpeaker plays two tones in the cabin and checks that the microphone hears
+// them. It takes about two seconds. A call ends it within a frame, with ErrBusy.
+func (p *Pump) TestSpeaker(ctx context.Context) error {
+	t := &speakerTest{result: make(chan error, 1), heard: make([]int, len(testTune))}
+	started := false
+	p.order(func(o *orders) {
+		if started = o.test == nil; started {
+			o.test = t
+		}
+	})
+	if !started {
+		return ErrBusy
+	}
+	defer p.order(func(o *orders) { o.test = nil })
+	select {
+	case err := <-t.result:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (t *speakerTest) running() bool { return t != nil && !t.over }
+
+func (t *speakerTest) end(err error) {
+	t.over = true
+	t.result <- err
+}
+
+func (t *speakerTest) play(speaker []int16) { testTune.mix(speaker, t.at) }
+
+func (t *speakerTest) listen(mic []int16) {
+	passed := true
+	for i, n := range testTune {
+		if n.hertz == 0 {
+			continue
+		}
+		if hasTone(mic, n.hertz, testShare) {
+			t.heard[i]++
+		}
+		// A tone that was heard for much longer than it was played is not ours.
+		passed = passed && t.heard[i] >= testFrames && t.heard[i] < 2*n.frames
+	}
+	switch t.at++; {
+	case t.at < testTune.frames():
+	case passed:
+		t.end(nil)
+	default:
+		t.end(ErrNotHeard)
+	}
+}
