@@ -48,7 +48,7 @@ func (c *CAN) section() section {
 		{"delta_v_x", &b.DeltaVX, canSignal{Bits: "16|16@1- (0.1,0)"}, "The change of speed along the vehicle, scaled to km/h."},
 		{"delta_v_y", &b.DeltaVY, canSignal{Bits: "32|16@1- (0.1,0)"}, "The change of speed across it."},
 	}
-	keys := []setting{key[string]{name: "interface", to: &b.Interface, example: "can0", required: true, ifBad: fallBack, doc: "The SocketCAN interface."}}
+	keys := []setting{key[string]{name: "interface", to: &b.Interface, example: "can0", ifBad: fallBack, doc: "The SocketCAN interface."}}
 	for i, role := range roles {
 		role.example.ID, role.example.Timeout = new(uint32(80)), new(time.Second)
 		keys = append(keys, key[*canSignal]{
@@ -67,6 +67,11 @@ func (c *CAN) section() section {
 			name: "delta_v_limit", to: &b.RangeLimit, def: msdblock.MaxDeltaV, within: span(msdblock.MinRangeLimit, msdblock.MaxDeltaV),
 			doc: "The most that the delta-v sensor measures, in km/h.",
 		}),
+		finish: func(r *review) {
+			if b.Interface == "" && c.signals != [len(roles)]*canSignal{} {
+				r.reject("interface", fallBack, errors.New(`the signals need it: add a line such as interface = "can0" under [can]`))
+			}
+		},
 	}
 }
 
