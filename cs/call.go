@@ -17,7 +17,7 @@ const (
 	// How long a call may take to show in the module's list. A module that makes
 	// the eCall itself may register first.
 	listWait        = 3 * time.Second
-	builtInListWait = 15 * time.Second
+	builtInListWait = 10 * time.Second
 )
 
 // A call is an attempt, a call that is taken over, or the heart of an incoming one.
@@ -76,6 +76,11 @@ func (c *call) place(ctx context.Context) ecall.Report {
 			return c.refused(ctx, err)
 		}
 	}
+	return c.attempt(ctx)
+}
+
+// attempt dials, and follows the call.
+func (c *call) attempt(ctx context.Context) ecall.Report {
 	if (c.hangUpOwed || c.stranger) && c.makeWay(ctx) == adopted {
 		return c.follow(ctx, 0)
 	}
@@ -93,13 +98,19 @@ func (c *call) place(ctx context.Context) ecall.Report {
 		return c.refused(ctx, err)
 	}
 	wait := listWait
-	if placed.BuiltIn {
+	if c.transfer = ecall.ByHost; placed.BuiltIn {
 		wait, c.transfer = builtInListWait, ecall.ByModuleUnreported
 	}
 	if placed.Reports {
 		c.transfer = ecall.ByModule
 	}
-	return c.follow(ctx, wait)
+	last := c.follow(ctx, wait)
+	if last == neverStarted && !placed.Plain {
+		// The module said OK and did nothing. It would do the same at every redial.
+		c.order.Plain, c.hangUpOwed = true, true
+		return c.attempt(ctx)
+	}
+	return last
 }
 
 func (c *call) dial(ctx context.Context) (modem.Placed, error) {

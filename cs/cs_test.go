@@ -155,6 +155,17 @@ func TestAttemptFailsInBoundedTime(t *testing.T) {
 	}
 }
 
+func TestAcceptedWayThatMakesNoCallIsPassedOver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		sim.On("AT+CECALL", attest.OK())
+		got := newRig(t, sim.Open, "3gpp", true).start().call(crash).after(builtInListWait+time.Second, "answered")
+		if got.Transfer != ecall.ByHost || !slices.Equal(sim.Texts("ATD"), []string{"ATD112;"}) {
+			t.Errorf("got %+v after %q", got, sim.Texts("ATD"))
+		}
+	})
+}
+
 func TestCallOutlivesAMuteATPortButNotALostOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim, open := bench(t, module.Config{})

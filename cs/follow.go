@@ -16,6 +16,8 @@ const (
 	pollInCall = time.Second
 	// pollGap keeps a flood of cues from becoming a flood of commands.
 	pollGap = 10 * time.Millisecond
+	// listRefusal is how long +CLCC must be refused for the module to count as having none.
+	listRefusal = 250 * time.Millisecond
 	// setUpSilence is how long the module may be out of reach before the answer.
 	// After it, the call is kept: the voice may well outlive the AT port.
 	setUpSilence = 20 * time.Second
@@ -87,14 +89,14 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 			if ended {
 				n.ended = "" // that was about some other call
 			}
-		case ended, err == nil && c.listed, unlisted && !n.restarted.IsZero():
+		case ended, err == nil && (c.listed || c.answered), unlisted && !n.restarted.IsZero():
 			c.inModule = false
 			c.relay(&n)
 			return c.over(ctx, &n, before)
-		case unlisted:
+		case unlisted && time.Since(began) >= listRefusal:
 			c.progress(ctx, modem.Active) // there is no telling, and silence helps nobody
 		case err == nil && time.Since(began) > wait:
-			return c.unanswered(ctx, "the call never started")
+			return neverStarted
 		case !c.answered && time.Since(reached) > setUpSilence:
 			return failed("the module stopped answering")
 		}
@@ -103,6 +105,8 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 	}
 	return ecall.Report{}
 }
+
+var neverStarted = failed("the module accepted the dial command but made no call")
 
 var errLost = errors.New("the module's port was lost")
 

@@ -24,14 +24,14 @@ var crash = ecall.Request{Service: ecall.ToEmergency, Automatic: true, MSD: []by
 // rig is a Dialer and its Modem inside a synctest bubble.
 type rig struct {
 	*Dialer
-	t        *testing.T
+	t        testing.TB
 	faults   fault.Set
 	attached atomic.Int32
 	rings    chan ecall.Incoming
 	kill     func()
 }
 
-func newRig(t *testing.T, open modem.Opener, profile string, moduleModem bool) *rig {
+func newRig(t testing.TB, open modem.Opener, profile string, moduleModem bool) *rig {
 	p, err := modem.LoadProfile(profile)
 	if err != nil {
 		t.Fatal(err)
@@ -46,15 +46,20 @@ func newRig(t *testing.T, open modem.Opener, profile string, moduleModem bool) *
 	return r
 }
 
+// start returns once all has been done that takes no time.
 func (r *rig) start() *rig {
+	r.run()
+	synctest.Wait()
+	return r
+}
+
+func (r *rig) run() {
 	ctx, cancel := context.WithCancel(r.t.Context())
 	var running sync.WaitGroup
 	running.Go(func() { r.modem.Run(ctx) })
 	running.Go(func() { r.Run(ctx) })
 	r.kill = func() { cancel(); running.Wait() }
 	r.t.Cleanup(r.kill)
-	synctest.Wait()
-	return r
 }
 
 func bench(t *testing.T, cfg module.Config) (*module.Module, modem.Opener) {
@@ -64,7 +69,7 @@ func bench(t *testing.T, cfg module.Config) (*module.Module, modem.Opener) {
 }
 
 // plain is a module with nothing optional, whose calls are answered at once.
-func plain(t *testing.T) *attest.Module {
+func plain(t testing.TB) *attest.Module {
 	m := attest.Plain()
 	t.Cleanup(m.Close)
 	m.Run("ATD", func(string) string { m.On("AT+CLCC", attest.OK("+CLCC: 1,0,0,0,0")); return attest.OK() })
@@ -75,7 +80,7 @@ func plain(t *testing.T) *attest.Module {
 // A story is the reports of one call.
 type story struct {
 	ecall.Call
-	t       *testing.T
+	t       testing.TB
 	mu      sync.Mutex
 	reports []ecall.Report
 }

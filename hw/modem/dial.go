@@ -36,6 +36,8 @@ type Order struct {
 	// BuiltIn prefers the ways in which the module's own modem sends MSD.
 	BuiltIn bool
 	MSD     []byte
+	// Plain passes over the profile's ways, for ATD.
+	Plain bool
 }
 
 // Placed says how a call was made.
@@ -43,6 +45,8 @@ type Placed struct {
 	// BuiltIn is set if the module's modem sends the MSD, and Reports if it will
 	// say how that went.
 	BuiltIn, Reports bool
+	// Plain is set if no way is left to try after this one.
+	Plain bool
 }
 
 // Why an order cannot be carried out, however often it is tried.
@@ -72,7 +76,7 @@ func (m *Modem) Dial(ctx context.Context, o Order) (Placed, error) {
 		}
 		if err = m.dial(ctx, commands); err == nil {
 			builtIn := w.Modem == moduleModem
-			return Placed{BuiltIn: builtIn, Reports: builtIn && m.cfg.Profile.def.MSD.Delivered.given()}, nil
+			return Placed{BuiltIn: builtIn, Reports: builtIn && m.cfg.Profile.def.MSD.Delivered.given(), Plain: w.For == nil}, nil
 		}
 		if !at.Refused(err) && !errors.Is(err, at.ErrTimeout) {
 			break

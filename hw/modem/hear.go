@@ -33,6 +33,8 @@ func (m *Modem) hear(line, during string) {
 		if during != "AT+CPIN?" {
 			m.schedule(readCard)
 		}
+	case "+CUSATP", "+CUSATEND": // the card has acted by itself, perhaps with a REFRESH
+		m.schedule(readCard)
 	case "+CGEV":
 		m.hearPacketEvent(rest)
 	case "+CIREPH":

@@ -184,7 +184,9 @@ func (p *Profile) InterfacePrograms() (attach, detach []string) {
 // waysFor lists the ways to try for an order, the best first.
 func (p *Profile) waysFor(o Order) []way {
 	modems := []string{hostModem}
-	if o.BuiltIn {
+	if o.Plain {
+		modems = nil
+	} else if o.BuiltIn {
 		modems = []string{moduleModem, hostModem}
 	}
 	var ways []way

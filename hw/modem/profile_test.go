@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/ivsd/ivsd/internal/testenv"
 )
 
 func loadText(t *testing.T, text string) (*Profile, error) {
@@ -65,5 +67,17 @@ func TestBadProfilesAreNamedWithTheirLine(t *testing.T) {
 	}
 	if _, err := LoadProfile("quectell"); err == nil || !strings.Contains(err.Error(), "3gpp, bench, quectel") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestTheManualsExample(t *testing.T) {
+	manual, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "modules.md"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, example, _ := strings.Cut(string(manual), "```toml\n")
+	example, _, _ = strings.Cut(example, "```")
+	if p, err := loadText(t, example); err != nil || !p.Flags(false) {
+		t.Errorf("got %+v, %v", p, err)
 	}
 }

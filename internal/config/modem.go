@@ -3,6 +3,8 @@ package config
 import (
 	"cmp"
 	"errors"
+	"io"
+	"strings"
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
@@ -94,16 +96,18 @@ func (m *Modem) section() section {
 }
 
 func (m *Modem) finish(r *review) {
+	m.Port, m.AuxPort = r.path(m.Port), r.path(m.AuxPort)
 	if m.AuxPort != "" && m.AuxPort == m.Port {
 		r.reject("aux_port", faultOnly, errors.New("the same as port: name the module's other AT port, or leave the key out"))
 		m.AuxPort = ""
 	}
-	source := m.Profile
-	if _, builtIn := modem.ProfileText(source); !builtIn {
-		source = r.path(source)
+	if _, builtIn := modem.ProfileText(m.Profile); builtIn {
+		m.Profile = strings.ToLower(m.Profile)
+	} else {
+		m.Profile = r.path(m.Profile)
 	}
 	var err error
-	if m.profile, err = modem.LoadProfile(source); err != nil {
+	if m.profile, err = modem.LoadProfile(m.Profile); err != nil {
 		r.reject("profile", fallBack, err)
 		m.Profile = defaultProfile
 		m.profile, _ = modem.LoadProfile(defaultProfile) // built in, and tested
@@ -113,6 +117,9 @@ func (m *Modem) finish(r *review) {
 // Driver configures hw/modem.
 func (m *Modem) Driver() modem.Config {
 	c := modem.Config{Open: modem.Serial(m.Port, m.Baud), Profile: m.profile}
+	if m.Port == "" {
+		c.Open = func() (io.ReadWriteCloser, error) { return nil, errors.New("no port is configured: set modem.port") }
+	}
 	if m.AuxPort != "" {
 		c.OpenAux = modem.Serial(m.AuxPort, m.Baud)
 	}

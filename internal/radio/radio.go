@@ -103,8 +103,9 @@ func (r *Radio) Run(ctx context.Context) {
 
 		only, known := r.eCallOnly(s)
 		byHost := only && (!s.Card.ECallOnly || !r.modem.Profile().KeepsECallOnly())
-		if attached || known {
-			sleep.steer(ctx, s, byHost && !attached, restarts)
+		// Until the card has been read, a module that is off the network stays off.
+		if attached || known || sleep.off {
+			sleep.steer(ctx, s, (byHost || !known) && !attached, restarts)
 		}
 		if s.Card.State != modem.CardBusy {
 			busyLimit = time.Time{}

@@ -281,18 +281,22 @@ func TestWakingEndsWithoutANetwork(t *testing.T) {
 	})
 }
 
-func TestModuleLeftDeregisteredIsBroughtBack(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		sim, open := bench(t, module.Config{})
-		port, _ := open()
-		_, _ = io.WriteString(port, "AT+COPS=2\r")
-		if synctest.Wait(); sim.Registered() {
-			t.Fatal("the module is still registered")
-		}
-		r := newRig(t, open, "bench", Config{}).start()
-		time.Sleep(time.Second)
-		r.wantCoverage(full)
-	})
+func TestModuleLeftDeregisteredWaitsForItsCard(t *testing.T) {
+	for _, only := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			events := timeline.New()
+			sim, open := bench(t, module.Config{Setup: module.Setup{Quirks: []module.Quirk{module.SIMBusy}}, Card: card.Spec{ECallOnly: only}, Timeline: events})
+			port, _ := open()
+			_, _ = io.WriteString(port, "AT+COPS=2\r")
+			if synctest.Wait(); sim.Registered() {
+				t.Fatal("the module is still registered")
+			}
+			newRig(t, open, "bench", Config{}).start()
+			if time.Sleep(time.Minute); sent(events, "AT+COPS=0") == only || sim.Registered() == only {
+				t.Errorf("eCall only %v, registered %v", only, sim.Registered())
+			}
+		})
+	}
 }
 
 func TestBearer(t *testing.T) {
