@@ -14,6 +14,7 @@ import (
 	"github.com/ivsd/ivsd/internal/config"
 	"github.com/ivsd/ivsd/internal/control"
 	"github.com/ivsd/ivsd/internal/textfile"
+	"github.com/ivsd/ivsd/internal/vehicle"
 )
 
 // A screen words the daemon's answers for a person. Some of their text comes
@@ -58,6 +59,7 @@ func (s screen) status(st control.Status) {
 		s.rows("", s.Dim("- "+escaped(limit)))
 	}
 	s.rows("In-band", inbandModem(st.Unit))
+	s.rows("Vehicle", vehicleState(st.Vehicle))
 	s.rows("Faults", s.faults(st.FaultDetails)...)
 }
 
@@ -157,6 +159,14 @@ func inbandModem(u control.Unit) string {
 		return "no modem: a CS call carries no MSD"
 	}
 	return "host modem, " + escaped(u.InbandTables) + " tables"
+}
+
+func vehicleState(v vehicle.Status) string {
+	text := fmt.Sprintf("ignition %s, crash signal %s, position %s", v.Ignition, cmp.Or(v.CrashSignal, "not wired"), v.Position)
+	if v.BackupPercent != nil {
+		text += fmt.Sprintf(", back-up battery %d %%", *v.BackupPercent)
+	}
+	return escaped(text)
 }
 
 // faults lists those that light the warning lamp first.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/vehicle"
 )
 
 // Status is the answer to GET /v1/status.
@@ -16,6 +17,7 @@ type Status struct {
 	FaultDetails []Fault        `json:"fault_details"`
 	Timers       []Timer        `json:"timers"`
 	Coverage     ecall.Coverage `json:"coverage"`
+	Vehicle      vehicle.Status `json:"vehicle"`
 	Unit
 	Version string `json:"version"`
 }

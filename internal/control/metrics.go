@@ -37,6 +37,9 @@ func (s *Server) getMetrics(w http.ResponseWriter, _ *http.Request) {
 	coverage(oneIf(status.Coverage.CS), "domain", "cs")
 	coverage(oneIf(status.Coverage.PS), "domain", "ps")
 
+	if percent := status.Vehicle.BackupPercent; percent != nil {
+		gauge(w, "ivsd_backup_charge_ratio", "The charge of the back-up battery.")(float64(*percent) / 100)
+	}
 	s.processMetrics(w)
 }
 

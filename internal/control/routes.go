@@ -24,6 +24,12 @@ func (s *Server) table() []route {
 		{http.MethodGet, "/v1/events", s.getEvents},
 		{http.MethodPost, "/v1/trigger", s.postTrigger},
 		{http.MethodPost, "/v1/cancel", s.postCancel},
+		{http.MethodPut, occupantsPath, s.putOccupants},
+		{http.MethodDelete, occupantsPath, s.deleteOccupants},
+		{http.MethodPut, additionalDataPath, s.putAdditionalData},
+		{http.MethodDelete, additionalDataPath, s.deleteAdditionalData},
+		{http.MethodGet, selfTestPath, s.selfTest},
+		{http.MethodPost, selfTestPath, s.selfTest},
 		{http.MethodGet, "/metrics", s.getMetrics},
 	}
 }

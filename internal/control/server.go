@@ -12,6 +12,7 @@ import (
 	"github.com/ivsd/ivsd/internal/build"
 	"github.com/ivsd/ivsd/internal/device"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/selftest"
 )
 
 // The limits on a request.
@@ -41,9 +42,11 @@ type Config struct {
 	Group  string // of the socket; empty for the daemon's own
 	Unit   Unit
 
-	Machine Machine
-	Faults  *fault.Set
-	Log     *slog.Logger
+	Machine  Machine
+	Vehicle  Vehicle
+	SelfTest func(ctx context.Context, speaker bool) selftest.Report
+	Faults   *fault.Set
+	Log      *slog.Logger
 }
 
 // A Server serves the control API.
@@ -116,7 +119,8 @@ func (s *Server) serve(ctx context.Context, sock *socket) error {
 func (s *Server) status() Status {
 	machine := s.cfg.Machine.Status()
 	status := Status{
-		Progress: progressOf(machine), Coverage: machine.Coverage, Unit: s.cfg.Unit, Version: build.Version(),
+		Progress: progressOf(machine), Coverage: machine.Coverage, Vehicle: s.cfg.Vehicle.Status(),
+		Unit: s.cfg.Unit, Version: build.Version(),
 		Faults: []fault.Code{}, FaultDetails: []Fault{}, Timers: []Timer{},
 	}
 	for _, f := range s.cfg.Faults.List() {
