@@ -38,6 +38,7 @@ type Transaction struct {
 	mu     sync.Mutex // orders the start and the responses
 	handle Handler
 	final  int // the first final status
+	muted  bool
 }
 
 // Send starts a request, to which it adds Via and Max-Forwards. ctx only limits
@@ -152,6 +153,14 @@ func (t *Transaction) Forget() {
 	}
 }
 
+// Mute stops the retransmissions and the time-out, but not the handler.
+func (t *Transaction) Mute() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.muted = true
+	t.fsm.Terminate()
+}
+
 func (t *Transaction) end() {
 	t.handle = nil
 	t.fsm.Terminate()
@@ -164,7 +173,7 @@ func (t *Transaction) end() {
 func (t *Transaction) fail(err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.final == 0 && t.handle != nil {
+	if t.final == 0 && t.handle != nil && !t.muted {
 		t.handle(nil, err)
 		t.end()
 	}

@@ -38,6 +38,9 @@ type Incoming struct {
 	final atomic.Int32
 }
 
+// Port is the endpoint that the request came to.
+func (in *Incoming) Port() *Endpoint { return in.wire.e }
+
 // Reply sends a response that has nothing but the given fields.
 func (in *Incoming) Reply(status int, extra ...field.Field) {
 	in.Respond(&Message{Status: status, Header: extra})

@@ -1,0 +1,150 @@
+package ims
+
+import (
+	"errors"
+	"maps"
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/ivsd/ivsd/ims/internal/body"
+	"github.com/ivsd/ivsd/ims/internal/field"
+	"github.com/ivsd/ivsd/ims/internal/sipio"
+)
+
+const (
+	// memory is how long a failure shapes later attempts: longer than a redial lasts.
+	memory = 5 * time.Minute
+	// longestBar caps what a refusal may forbid when it leaves no way to call, so
+	// that a wrong or forged one cannot silence the car (RFC 8147 11).
+	longestBar = 30 * time.Second
+	// strikesAllowed is how often one form of call fails before a simpler one is tried.
+	strikesAllowed = 2
+)
+
+// history is what failed attempts teach the next one. It outlives the bearer,
+// since a CS attempt may come in between.
+type history struct {
+	mu       sync.Mutex
+	pcscfs   map[netip.Addr]setback
+	lastFail time.Time
+	// Failures in a row that a registration, or a multipart body, may have caused.
+	registeredStrikes, bodyStrikes int
+	// The network has asked for an emergency registration.
+	registrationAsked time.Time
+	anonymousBarred   time.Time
+}
+
+// A setback is a P-CSCF's latest failure.
+type setback struct {
+	at         time.Time
+	retryAfter time.Duration
+}
+
+// enter locks the history, and forgets what is stale.
+func (h *history) enter() (leave func()) {
+	h.mu.Lock()
+	if time.Since(h.lastFail) > memory {
+		h.registeredStrikes, h.bodyStrikes = 0, 0
+	}
+	maps.DeleteFunc(h.pcscfs, func(_ netip.Addr, s setback) bool { return time.Since(s.at) > max(memory, s.retryAfter) })
+	return h.mu.Unlock
+}
+
+// blame notes that a P-CSCF gave no response (res is nil) or could not serve.
+func (h *history) blame(pcscf netip.Addr, res *sipio.Message) {
+	defer h.enter()()
+	s := setback{at: time.Now()}
+	if res != nil && res.Status == 503 { // TS 24.229 5.1.3.1
+		s.retryAfter, _ = field.Seconds(res.Header.Get("Retry-After"))
+	}
+	if h.pcscfs == nil {
+		h.pcscfs = map[netip.Addr]setback{}
+	}
+	h.pcscfs[pcscf] = s
+}
+
+// rank puts the P-CSCFs that failed last at the end, and leaves out those that
+// asked to be left alone.
+func (h *history) rank(pcscfs []netip.Addr) ([]netip.Addr, error) {
+	defer h.enter()()
+	slices.SortStableFunc(pcscfs, func(a, b netip.Addr) int { return h.pcscfs[a].at.Compare(h.pcscfs[b].at) })
+	for _, limit := range []time.Duration{1<<63 - 1, longestBar} {
+		willing := slices.DeleteFunc(slices.Clone(pcscfs), func(p netip.Addr) bool {
+			return time.Since(h.pcscfs[p].at) < min(h.pcscfs[p].retryAfter, limit)
+		})
+		if len(willing) > 0 {
+			return willing, nil
+		}
+	}
+	return nil, errors.New("503 Service Unavailable, and its Retry-After still runs")
+}
+
+// registrationTimedOut makes the next emergency attempt an unregistered one.
+func (h *history) registrationTimedOut() {
+	defer h.enter()()
+	h.lastFail, h.registeredStrikes = time.Now(), strikesAllowed
+}
+
+// advice is how to make the next emergency attempt.
+type advice struct {
+	anonymous    bool // do not register
+	noAnonymous  bool // the network bars unregistered calls (TS 23.167 7.4)
+	mustRegister bool // a normal registration will not do
+	bare         bool // send nothing but the SDP
+}
+
+// advise counts a simpler form as tried, so that the attempts alternate if it fails too.
+func (h *history) advise() advice {
+	defer h.enter()()
+	adv := advice{
+		noAnonymous:  time.Since(h.anonymousBarred) < longestBar,
+		mustRegister: time.Since(h.registrationAsked) < memory || h.registeredStrikes > 0,
+		bare:         h.bodyStrikes >= strikesAllowed,
+	}
+	if adv.anonymous = h.registeredStrikes >= strikesAllowed && !adv.noAnonymous; adv.anonymous {
+		h.registeredStrikes = 0
+	}
+	if adv.bare {
+		h.bodyStrikes = 0
+	}
+	return adv
+}
+
+// learn takes in how an INVITE ended; res is nil if it got no 18x and no final
+// response. It reports whether the flow's registration is in doubt.
+func (h *history) learn(f *flow, res *sipio.Message, parts body.Parts) (doubtful bool) {
+	if res == nil || res.Status == 503 || res.Status == 305 {
+		h.blame(f.pcscf, res)
+		doubtful = true
+	}
+	defer h.enter()()
+	registered := f.binding.Load() != nil
+	status := 408
+	if res != nil {
+		status = res.Status
+	}
+	if status < 300 {
+		h.registeredStrikes, h.bodyStrikes = 0, 0
+		delete(h.pcscfs, f.pcscf)
+		return false
+	}
+	h.lastFail = time.Now()
+	switch status {
+	case 380:
+		if doubtful = parts.Orders(body.RegisterForEmergency); doubtful {
+			h.registrationAsked = h.lastFail
+			if !registered {
+				h.anonymousBarred = h.lastFail
+			}
+		}
+	case 401, 403, 407, 408, 420, 421, 494, 504:
+		if doubtful = true; registered {
+			h.registeredStrikes++
+		}
+	case 400, 413, 415, 424, 513:
+		h.bodyStrikes++
+	}
+	return doubtful
+}
