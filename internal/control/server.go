@@ -67,7 +67,7 @@ func NewServer(cfg Config) *Server {
 }
 
 // Listen claims the socket ahead of Run. Its only error is ErrRunning: any other
-// trouble is a fault, which Run reports and tries to mend.
+// trouble is a fault, which Run tries to mend.
 func (s *Server) Listen() error {
 	var err error
 	if s.socket, err = s.open(); errors.Is(err, ErrRunning) {
@@ -94,9 +94,11 @@ func (s *Server) open() (*socket, error) {
 		return claimed, nil
 	}
 	fresh, err := listen(s.cfg.Socket)
+	trouble := err
 	if err == nil {
-		s.cfg.Faults.Report(faultSocket, fresh.share(s.cfg.Group))
+		trouble = fresh.share(s.cfg.Group)
 	}
+	s.cfg.Faults.Report(faultSocket, trouble)
 	return fresh, err
 }
 
