@@ -59,7 +59,7 @@ var dialects = map[Dialect]dialect{
 	Telit: {
 		maker: "Telit", model: "HE910",
 		lacks:    []string{"+CEREG", "+CNEM", "+CIREP", "+CIREG", "+CEN", "+CECN", "+CUAD"},
-		settings: map[string]int{"#ECALL": 1, "#ECALLURC": 2, "#DVI": 2, "#ECALLNWTMR": 2184},
+		settings: map[string]int{"#ECALL": 1, "#ECALLURC": 2, "#DVI": 2, "#DIALMODE": 0, "#ECALLNWTMR": 2184},
 		commands: commands{
 			"#EMRGD=":  (*Module).telitDial,
 			"#EMRGD=?": func(*Module, request) reply { return ok("#EMRGD: (0-32,64)") },

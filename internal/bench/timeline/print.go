@@ -12,9 +12,9 @@ import (
 
 // A Printer draws events as a ladder, a line each, with the words beside it:
 //
-//	        car   ivs  module  psap
-//	0.512 s  ├────▶│     │      │   vehicle  crash
-//	0.534 s  │     ├───────────▶│   sip      INVITE
+//	        car  ivsd module PSAP
+//	0.512 s  ├────▶│     │     │  vehicle crash
+//	0.534 s  │     ├──────────▶│  sip     INVITE
 type Printer struct {
 	// Zero is the moment that is printed as 0.
 	Zero time.Duration

@@ -1,0 +1,302 @@
+// Package rig joins the bench's car, module and PSAP around a real ivsd process.
+// The daemon meets them only through what a board has: serial ports and sockets.
+package rig
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/ivsd/ivsd/internal/bench/car"
+	"github.com/ivsd/ivsd/internal/bench/card"
+	"github.com/ivsd/ivsd/internal/bench/desk"
+	"github.com/ivsd/ivsd/internal/bench/module"
+	"github.com/ivsd/ivsd/internal/bench/psap"
+	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/bench/tty"
+	"github.com/ivsd/ivsd/internal/control"
+)
+
+// Config describes a rig. The zero value is a healthy car in full coverage and a
+// PSAP that does all as it should. The tagged fields are a scenario's to set.
+type Config struct {
+	Car     car.Config     `toml:"car"`
+	Module  module.Setup   `toml:"module"`
+	Card    card.Spec      `toml:"card"`
+	Network Network        `toml:"network"`
+	PSAP    psap.Behaviour `toml:"psap"`
+	// Microphone is what the cabin sends; Speaking if empty.
+	Microphone Microphone `toml:"microphone" oneof:"speaking silent"`
+	// OnePort leaves the module's second command port unconnected.
+	OnePort bool `toml:"one_port"`
+
+	// Settings is TOML that is merged over the daemon's configuration.
+	Settings string
+	// Dir is where the configuration, the ports and the daemon's state go. If it
+	// is empty a directory is made, and removed by Close.
+	Dir string
+	// Daemon is the path of ivsd, and Env is added to its environment.
+	Daemon string
+	Env    []string
+	// PCSCF, if valid, is somebody else's P-CSCF, to use in place of the bench's.
+	PCSCF netip.AddrPort
+	// Line, if set, is the module's end of the voice line, in place of a serial
+	// port. Settings then has to name the daemon's end.
+	Line io.ReadWriteCloser
+	// Tap sees the packets of the bench's PSAP.
+	Tap func(psap.Packet)
+}
+
+// A Network is what the PDNs offer.
+type Network struct {
+	// IP is the family of the addresses: "ipv4" if empty. With "dual" only the
+	// IPv6 one has a P-CSCF.
+	IP string `toml:"ip" oneof:"ipv4 ipv6 dual"`
+	// PCSCFs is the list that the network hands out: one that works if empty.
+	PCSCFs string `toml:"pcscfs" oneof:"working dead-first none"`
+}
+
+// A Microphone is the sound in the cabin.
+type Microphone string
+
+// The microphones.
+const (
+	Speaking Microphone = "speaking"
+	Silent   Microphone = "silent"
+)
+
+// A Rig is a running bench. Its methods are safe for concurrent use.
+type Rig struct {
+	Timeline *timeline.Timeline
+	Car      *car.Car
+	Module   *module.Module
+	PSAP     *psap.Server // nil with Config.PCSCF
+	Control  *control.Client
+
+	cfg Config
+	// scratch is short enough for the sockets' paths, whatever Dir is.
+	scratch string
+	ctx     context.Context // ends with Close
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+	log     logBuffer
+
+	mu     sync.Mutex
+	daemon *process
+	csDesk *desk.Desk // of the latest CS call
+}
+
+// Start starts the bench and writes the daemon's configuration, but does not
+// start the daemon.
+func Start(cfg Config) (_ *Rig, err error) {
+	r := &Rig{cfg: cfg, Timeline: timeline.New()}
+	r.ctx, r.cancel = context.WithCancel(context.Background())
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, r.Close())
+		}
+	}()
+	if err := r.makeDirectories(); err != nil {
+		return nil, err
+	}
+	r.Control = control.NewClient(r.Socket())
+	addrs, pcscfs := cfg.Network.addresses(cfg.PCSCF.Addr())
+	if !cfg.PCSCF.IsValid() {
+		listen := netip.AddrPortFrom(addrs[len(addrs)-1], 0).String()
+		r.PSAP, err = psap.Listen(psap.Config{Listen: listen, Behaviour: cfg.PSAP, Timeline: r.Timeline, Tap: cfg.Tap})
+		if err != nil {
+			return nil, err
+		}
+		r.cfg.PCSCF = r.PSAP.Addr()
+	}
+	cfg.Car.Dir, cfg.Car.Timeline = r.scratch, r.Timeline
+	if r.Car, err = car.Start(cfg.Car); err != nil {
+		return nil, err
+	}
+	r.Module = module.New(module.Config{
+		Setup: cfg.Module, Card: cfg.Card, Addrs: addrs, PCSCFs: pcscfs, FarEnd: r.answerOnCS, Timeline: r.Timeline,
+	})
+	if err := r.connectModule(); err != nil {
+		return nil, err
+	}
+	return r, r.writeConfiguration()
+}
+
+func (r *Rig) makeDirectories() (err error) {
+	// A socket's path has room for 107 bytes.
+	const longestParent = 60
+	parent := os.TempDir()
+	if len(parent) > longestParent {
+		parent = "/tmp"
+	}
+	if r.scratch, err = os.MkdirTemp(parent, "ivslab-"); err != nil {
+		return err
+	}
+	if r.cfg.Dir == "" {
+		r.cfg.Dir = r.scratch
+	}
+	if r.cfg.Dir, err = filepath.Abs(r.cfg.Dir); err != nil {
+		return err
+	}
+	return os.MkdirAll(r.path(stateDir), 0o750)
+}
+
+// The names in the rig's directory.
+const (
+	configFile = "ivsd.toml"
+	stateDir   = "state"
+	mainPort   = "module"
+	auxPort    = "module-aux"
+	linePort   = "line"
+	cabinFile  = "cabin.wav"
+)
+
+func (r *Rig) path(name string) string { return filepath.Join(r.cfg.Dir, name) }
+
+// ConfigFile is the path of the daemon's configuration.
+func (r *Rig) ConfigFile() string { return r.path(configFile) }
+
+// Socket is the path of the daemon's control socket.
+func (r *Rig) Socket() string {
+	const name, longest = "control.sock", 100
+	if path := r.path(name); len(path) <= longest {
+		return path
+	}
+	return filepath.Join(r.scratch, name)
+}
+
+// addresses gives the host's addresses and the P-CSCFs. The last of each belong together.
+func (n Network) addresses(pcscf netip.Addr) (ours, pcscfs []netip.Addr) {
+	v4, v6 := netip.AddrFrom4([4]byte{127, 0, 0, 1}), netip.IPv6Loopback()
+	switch {
+	case n.IP == "dual":
+		ours = []netip.Addr{v4, v6}
+	case n.IP == "ipv6" || pcscf.Is6():
+		ours = []netip.Addr{v6}
+	default:
+		ours = []netip.Addr{v4}
+	}
+	if !pcscf.IsValid() {
+		pcscf = ours[len(ours)-1]
+	}
+	switch n.PCSCFs {
+	case "none":
+		return ours, nil
+	case "dead-first":
+		return ours, []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 2}), pcscf}
+	}
+	return ours, []netip.Addr{pcscf}
+}
+
+func (r *Rig) connectModule() error {
+	line := r.cfg.Line
+	if line == nil {
+		port, err := tty.Open(r.path(linePort))
+		if err != nil {
+			return err
+		}
+		line = port
+	}
+	r.Module.ServeLine(line)
+	for p, name := range map[module.Port]string{module.Main: mainPort, module.Aux: auxPort} {
+		gone, err := r.plug(p, name)
+		if err != nil {
+			return err
+		}
+		r.running.Go(func() { r.keepPlugged(p, name, gone) })
+	}
+	return nil
+}
+
+func (r *Rig) plug(p module.Port, name string) (gone <-chan struct{}, err error) {
+	port, err := tty.Open(r.path(name))
+	if err != nil {
+		return nil, err
+	}
+	if gone, err = r.Module.Serve(p, port); err != nil {
+		return nil, errors.Join(err, port.Close())
+	}
+	return gone, nil
+}
+
+// keepPlugged gives the module a new terminal under the old name each time that it returns.
+func (r *Rig) keepPlugged(p module.Port, name string, gone <-chan struct{}) {
+	for {
+		<-gone
+		select {
+		case <-r.Module.Plugged():
+		case <-r.ctx.Done():
+			return
+		}
+		again, err := r.plug(p, name)
+		if err == nil {
+			gone = again
+		} else if !errors.Is(err, module.ErrUnplugged) {
+			r.note("problem", fmt.Sprintf("the bench cannot bring the module's port back: %v", err))
+			return
+		}
+	}
+}
+
+func (r *Rig) answerOnCS(c module.Call) module.FarEnd {
+	d := desk.New(desk.Config{Behaviour: r.cfg.PSAP.Desk, Timeline: r.Timeline, OperatorFirst: c.Incoming || c.HandedOver})
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.csDesk = d
+	return d
+}
+
+// Desk is the operator of the latest call to be answered in either domain, or nil.
+func (r *Rig) Desk() *desk.Desk {
+	onCS := r.PSAP == nil
+	for _, e := range r.Timeline.Events() {
+		switch {
+		case e.Layer == timeline.Radio && (e.Name == "answered" || e.Name == "srvcc"):
+			onCS = true
+		case e.Layer == timeline.SIP && e.Name == "ACK":
+			onCS = false
+		}
+	}
+	if !onCS {
+		return r.PSAP.Desk()
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.csDesk
+}
+
+// Close kills the daemon if it still runs, and takes the bench down.
+func (r *Rig) Close() error {
+	var errs []error
+	if err := r.Kill(); !errors.Is(err, errNotRunning) {
+		errs = append(errs, err)
+	}
+	r.cancel()
+	if r.Module != nil {
+		r.Module.Close()
+	}
+	if r.Car != nil {
+		errs = append(errs, r.Car.Close())
+	}
+	if r.PSAP != nil {
+		errs = append(errs, r.PSAP.Close())
+	}
+	r.running.Wait()
+	return errors.Join(append(errs, os.RemoveAll(r.scratch))...)
+}
+
+// sleep reports whether d passed before ctx ended.
+func sleep(ctx context.Context, d time.Duration) bool {
+	select {
+	case <-time.After(d):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
