@@ -1,0 +1,141 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os/exec"
+	"strings"
+	"time"
+
+	"github.com/schollz/progressbar/v3"
+	"github.com/spf13/cobra"
+
+	"github.com/ivsd/ivsd/internal/bench/rig"
+	"github.com/ivsd/ivsd/internal/bench/scenario"
+	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/cli"
+	"github.com/ivsd/ivsd/internal/textfile"
+)
+
+func init() { commands = append(commands, runCommand) }
+
+type runFlags struct {
+	daemon  daemonFlag
+	jobs    int
+	verbose int
+}
+
+func runCommand() *cobra.Command {
+	var flags runFlags
+	cmd := &cobra.Command{
+		Use:   "run [NAME|FILE]...",
+		Short: "Play scenarios against a real ivsd and judge them",
+		Long: `Play scenarios, each against an ivsd process of its own, and judge them.
+With no argument, play all the built-in ones. A scenario that fails shows its timeline.`,
+		Example: `  ivslab run
+  ivslab run 'redial-*' mine.toml
+  ivslab run -vv crash-ims`,
+		ValidArgsFunction: scenarioNames,
+		RunE:              flags.run,
+	}
+	flags.daemon.addTo(cmd)
+	cmd.Flags().IntVarP(&flags.jobs, "jobs", "j", scenario.DefaultJobs(), "play `N` scenarios at a time")
+	cmd.Flags().CountVarP(&flags.verbose, "verbose", "v", "show every timeline; twice, with AT commands, routine messages and ivsd's log")
+	return cmd
+}
+
+func (f *runFlags) run(cmd *cobra.Command, args []string) error {
+	if f.jobs < 1 {
+		return cli.Usagef("--jobs must be 1 or more")
+	}
+	all, err := scenario.Find(args...)
+	if err != nil {
+		return err
+	}
+	daemon, err := f.daemon.find()
+	if err != nil {
+		return err
+	}
+	out, began, width := cmd.OutOrStdout(), time.Now(), 0
+	for _, s := range all {
+		width = max(width, len(s.Name))
+	}
+	bar := progressbar.NewOptions(len(all), progressbar.OptionSetWriter(cmd.ErrOrStderr()), progressbar.OptionShowCount(),
+		progressbar.OptionSetVisibility(cli.IsTerminal(cmd.ErrOrStderr())), progressbar.OptionSetRenderBlankState(true),
+		progressbar.OptionSetPredictTime(false), progressbar.OptionClearOnFinish())
+	options := func(*scenario.Scenario) scenario.Options { return scenario.Options{Daemon: daemon} }
+	results := scenario.RunAll(cmd.Context(), all, f.jobs, options, func(r scenario.Result) {
+		if cmd.Context().Err() == nil {
+			_ = bar.Clear() // a terminal that fails shows nothing anyway
+			f.report(out, r, width)
+			_ = bar.Add(1)
+		}
+	})
+	_ = bar.Clear()
+	if cmd.Context().Err() != nil {
+		return fmt.Errorf("interrupted: %w", context.Cause(cmd.Context()))
+	}
+	return summarise(out, results, time.Since(began))
+}
+
+func (f *runFlags) report(out io.Writer, r scenario.Result, width int) {
+	style := cli.StyleFor(out)
+	verdict := style.Green("ok  ")
+	if !r.Passed() {
+		verdict = style.Red("FAIL")
+	}
+	fmt.Fprintf(out, "%s %-*s %s  %s\n", verdict, width, textfile.Escape(r.Name), style.Dim(fmt.Sprintf("%5.1f s", r.Took.Seconds())), textfile.Escape(r.Title))
+	if f.verbose == 0 && r.Passed() {
+		return
+	}
+	printer := timeline.NewPrinter(out, f.verbose > 1)
+	for _, e := range r.Events {
+		printer.Print(e)
+	}
+	if f.verbose > 1 {
+		printLines(out, style.Dim, strings.Split(strings.TrimSpace(r.Log), "\n"))
+	}
+	printLines(out, style.Red, r.Failures)
+	fmt.Fprintln(out)
+}
+
+func printLines(out io.Writer, paint func(string) string, lines []string) {
+	for _, line := range lines {
+		fmt.Fprintln(out, "  "+paint(textfile.Escape(line)))
+	}
+}
+
+func summarise(out io.Writer, results []scenario.Result, took time.Duration) error {
+	var failed []string
+	for _, r := range results {
+		if !r.Passed() {
+			failed = append(failed, textfile.Escape(r.Name))
+		}
+	}
+	style := cli.StyleFor(out)
+	fmt.Fprintln(out, style.Bold(fmt.Sprintf("%d of %d passed in %.0f s", len(results)-len(failed), len(results), took.Seconds())))
+	if failed == nil {
+		return nil
+	}
+	fmt.Fprintln(out, "For the whole story: ivslab run -vv", strings.Join(failed, " "))
+	return cli.ErrReported
+}
+
+// A daemonFlag is --ivsd.
+type daemonFlag string
+
+func (d *daemonFlag) addTo(cmd *cobra.Command) {
+	cmd.Flags().StringVar((*string)(d), "ivsd", "", "the daemon's `PATH` (default: beside ivslab, or on the PATH)")
+}
+
+func (d daemonFlag) find() (string, error) {
+	if d == "" {
+		return rig.FindDaemon()
+	}
+	path, err := exec.LookPath(string(d))
+	if err != nil {
+		return "", fmt.Errorf("--ivsd names no program that can be run: %w", err)
+	}
+	return path, nil
+}
