@@ -97,19 +97,28 @@ func (r *rig) call(req ecall.Request) *story {
 	return s
 }
 
+func (s *story) events() (events []string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, r := range s.reports {
+		events = append(events, string(r.Event))
+	}
+	return events
+}
+
 // after checks the events so far when d has passed, and returns the last report.
 func (s *story) after(d time.Duration, want string) (last ecall.Report) {
 	s.t.Helper()
 	time.Sleep(d)
 	synctest.Wait()
+	events := s.events()
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	var events []string
-	for _, last = range s.reports {
-		events = append(events, string(last.Event))
-	}
 	if !slices.Equal(events, strings.Fields(want)) {
 		s.t.Fatalf("reports %+v, want %s", s.reports, want)
+	}
+	if len(events) > 0 {
+		last = s.reports[len(events)-1]
 	}
 	return last
 }

@@ -148,8 +148,9 @@ func (m *Modem) loseContexts(lost func(cid int) bool) {
 // activation that was given up can still succeed.
 func (m *Modem) Activate(ctx context.Context, kind ContextKind) (PDN, error) {
 	e := &errand{Modem: m, ctx: ctx, priority: at.Needed}
-	cid, err := m.context(kind).cid, error(nil)
+	cid := m.context(kind).cid
 	if cid == 0 || kind == IMSContext {
+		var err error
 		if cid, err = e.findContext(kind); err != nil {
 			return PDN{}, err
 		}

@@ -188,7 +188,12 @@ func TestSlowActivationDoesNotHoldUpTheDial(t *testing.T) {
 			if way == "second port" {
 				cfg.OpenAux = func() (io.ReadWriteCloser, error) { return sim.Open(module.Aux) }
 			} else {
-				cfg.Reset = func() error { sim.Restart(2 * time.Second); return nil }
+				cfg.Reset = Pulse(func(active bool) error {
+					if !active {
+						sim.Restart(2 * time.Second)
+					}
+					return nil
+				})
 			}
 			r := start(t, cfg)
 			ctx, cancel := context.WithTimeout(r.ctx, 10*time.Second)

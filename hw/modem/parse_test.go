@@ -74,7 +74,7 @@ func TestAddressesRoundTrip(t *testing.T) {
 		size := rapid.SampledFrom([]int{4, 16}).Draw(t, "size")
 		octets := rapid.SliceOfN(rapid.Byte(), size, size).Draw(t, "octets")
 		want, _ := netip.AddrFromSlice(octets)
-		dotted := strings.ReplaceAll(strings.Trim(fmt.Sprint(octets), "[]"), " ", ".")
+		dotted := strings.ReplaceAll(strings.Trim(fmt.Sprintf("%d", octets), "[]"), " ", ".")
 		for _, field := range []string{dotted, dotted + strings.Repeat(".255", size), want.String(), want.StringExpanded() + "/32"} {
 			if got := parseAddr(field); got != want.Unmap() {
 				t.Fatalf("%s gives %v", field, got)

@@ -96,10 +96,10 @@ func (p *prober) identify(fallback *Profile) {
 		}
 	}
 	p.Module = strings.Join(words, ", ")
-	p.Module, p.Survey.Profile = p.Module[:min(len(p.Module), longest)], fallback
+	p.Module, p.Profile = p.Module[:min(len(p.Module), longest)], fallback
 	for _, name := range ProfileNames() {
 		if profile, err := LoadProfile(name); err == nil && profile.def.Maker.match(p.Module) {
-			p.Survey.Profile = profile
+			p.Profile = profile
 		}
 	}
 	p.readIdentity()
@@ -168,7 +168,7 @@ func (p *prober) probeCalls() {
 		{hostModem, "eCall flag, host's modem", "not possible: the call is an ordinary one to 112"},
 		{moduleModem, "eCall flag, module's modem", `not possible: use inband.modem = "host"`},
 	} {
-		ways := p.Survey.Profile.def.Dial
+		ways := p.Profile.def.Dial
 		i := slices.IndexFunc(ways, func(w way) bool { return w.Modem == modem.name })
 		if i < 0 {
 			p.find(modem.subject, false, "", modem.none)
@@ -181,7 +181,7 @@ func (p *prober) probeCalls() {
 
 func (p *prober) probeIMS() {
 	const unprobed = "the module cannot tell: set modem.ecall_over_ims"
-	if ecl := p.Survey.Profile.def.ECL; ecl.Query == "" {
+	if ecl := p.Profile.def.ECL; ecl.Query == "" {
 		p.find("eCall over IMS", false, "", unprobed)
 	} else if reply, err := p.ask(ecl.Query); err != nil {
 		p.find("eCall over IMS", false, "", unprobed)

@@ -2,10 +2,7 @@ package modem
 
 import (
 	"context"
-	"fmt"
 	"time"
-
-	"github.com/warthog618/go-gpiocdev"
 
 	"github.com/ivsd/ivsd/hw/modem/internal/at"
 )
@@ -127,19 +124,13 @@ func (m *Modem) resetByLine() bool {
 	return true
 }
 
-// ResetLine returns a Config.Reset that makes a GPIO line active for the length of pulse.
-func ResetLine(chip string, offset int, activeLow bool, pulse time.Duration) func() error {
+// Pulse returns a Config.Reset that makes a line active for half a second.
+func Pulse(set func(active bool) error) func() error {
 	return func() error {
-		level := gpiocdev.AsActiveHigh
-		if activeLow {
-			level = gpiocdev.AsActiveLow
+		if err := set(true); err != nil {
+			return err
 		}
-		line, err := gpiocdev.RequestLine(chip, offset, level, gpiocdev.AsOutput(1), gpiocdev.WithConsumer("ivsd"))
-		if err != nil {
-			return fmt.Errorf("%s line %d: %w", chip, offset, err)
-		}
-		defer line.Close()
-		time.Sleep(pulse)
-		return line.SetValue(0)
+		time.Sleep(500 * time.Millisecond)
+		return set(false)
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"strings"
-	"time"
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/modem"
@@ -21,12 +20,6 @@ type Modem struct {
 	Profile                 string
 	ECallOverIMS, ECallOnly string
 	Interface, IMSInterface string
-	Reset                   struct {
-		Chip      string
-		Line      *int
-		ActiveLow bool
-		Pulse     time.Duration
-	}
 
 	profile *modem.Profile
 }
@@ -68,28 +61,6 @@ func (m *Modem) section() section {
 				name: "ims_interface", to: &m.IMSInterface, example: "wwan1", ifBad: fallBack,
 				doc: "The same for the ordinary IMS PDN, which test calls and call-backs use. By default it is `interface`.",
 			},
-			key[string]{
-				name: "reset.chip", to: &m.Reset.Chip, def: "gpiochip0",
-				doc: "The GPIO chip of the module's reset line.",
-			},
-			key[*int]{
-				name: "reset.line", to: &m.Reset.Line, example: new(7),
-				check: func(line *int) error {
-					if *line < 0 {
-						return errors.New("negative: write the line's offset on the chip, as gpioinfo shows it")
-					}
-					return nil
-				},
-				doc: "The line that resets the module, as the last resort when it does not answer.",
-			},
-			key[bool]{
-				name: "reset.active_low", to: &m.Reset.ActiveLow,
-				doc: "Whether a low level resets.",
-			},
-			key[time.Duration]{
-				name: "reset.pulse", to: &m.Reset.Pulse, def: 300 * time.Millisecond, within: span(time.Millisecond, 5*time.Second),
-				doc: "How long the line is held.",
-			},
 		},
 		finish: m.finish,
 	}
@@ -114,7 +85,7 @@ func (m *Modem) finish(r *review) {
 	}
 }
 
-// Driver configures hw/modem.
+// Driver configures hw/modem, but for the reset line and the trace.
 func (m *Modem) Driver() modem.Config {
 	c := modem.Config{Open: modem.Serial(m.Port, m.Baud), Profile: m.profile}
 	if m.Port == "" {
@@ -122,9 +93,6 @@ func (m *Modem) Driver() modem.Config {
 	}
 	if m.AuxPort != "" {
 		c.OpenAux = modem.Serial(m.AuxPort, m.Baud)
-	}
-	if r := m.Reset; r.Line != nil {
-		c.Reset = modem.ResetLine(r.Chip, *r.Line, r.ActiveLow, r.Pulse)
 	}
 	return c
 }

@@ -79,7 +79,7 @@ func (d *dormancy) start(ctx context.Context, command func(context.Context) erro
 func (d *dormancy) stop() {
 	if d.cancel != nil {
 		d.cancel()
-		<-d.done
+		_ = <-d.done // it was not wanted any more
 		d.cancel = nil
 	}
 }
