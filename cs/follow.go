@@ -62,8 +62,11 @@ func (n *news) drain(events <-chan modem.Event) {
 // follow reports a call's progress until it ends, and returns the last report.
 // The call may take up to wait to show in the list.
 func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
-	c.switchVoice(ctx, modem.VoiceOnDial)
+	// The module has just answered, so any loss of it came before this call.
 	var n news
+	n.drain(c.events)
+	n.gone, n.restarted = false, time.Time{}
+	c.switchVoice(ctx, modem.VoiceOnDial)
 	before := c.modem.Status()
 	began := time.Now()
 	for reached := began; ctx.Err() == nil; {

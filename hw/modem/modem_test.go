@@ -259,6 +259,22 @@ func TestNeverDisturbsAModuleThatMayCarryACall(t *testing.T) {
 	}
 }
 
+func TestModuleFoundHungByADialIsResetForTheNext(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, cfg := bench(t, module.Config{})
+		cfg.Reset = func() error { sim.Restart(2 * time.Second); sim.SetMode(module.Normal); return nil }
+		r := start(t, cfg)
+		sim.SetMode(module.Mute)
+		if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); !errors.Is(err, ErrSilent) {
+			t.Fatalf("got %v", err)
+		}
+		time.Sleep(5 * time.Second)
+		if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err != nil || len(sim.Calls()) != 1 {
+			t.Errorf("the first repeat gives %v", err)
+		}
+	})
+}
+
 func TestHangUpIsConfirmed(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim := plain(t)

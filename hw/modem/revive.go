@@ -10,9 +10,10 @@ import (
 const (
 	reviveEvery = time.Second
 	// A module that may be carrying a call is left alone for as long as any call
-	// lasts; or, if its owner has given that call up and is dialling anew, for a minute.
+	// lasts; or, if its owner has given that call up and is dialling anew, for
+	// about as long as one attempt.
 	longestCall   = time.Hour
-	abandonedCall = time.Minute
+	abandonedCall = 40 * time.Second
 )
 
 // A remedy is one step in reviving a module that does not answer. Getting back in
