@@ -111,3 +111,5 @@ const (
 	// ByModuleUnreported is ByModule with a module that reports no progress.
 	ByModuleUnreported Transfer = "module-unreported"
 )
+
+func (t Transfer) inModule() bool { return t == ByModule || t == ByModuleUnreported }

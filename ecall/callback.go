@@ -22,7 +22,8 @@ func (m *Machine) ring(in input) error {
 	return nil
 }
 
-func (m *Machine) calledBack(input) error {
+func (m *Machine) calledBack(in input) error {
+	m.call.byModule = in.report.Transfer.inModule()
 	m.pickedUp()
 	m.talk()
 	return nil

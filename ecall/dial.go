@@ -23,6 +23,7 @@ type call struct {
 	answered bool
 	since    time.Time // of the answer
 	asked    bool      // the far end has asked for an MSD
+	byModule bool      // the module's modem is on the line, so ours keeps out
 	// due is set while the MSD that the call began with is still to go in-band.
 	due bool
 	// settled is set once the MSD's fate is known, or known to stay unknown.

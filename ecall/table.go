@@ -39,7 +39,7 @@ type rule struct {
 var (
 	seeking   = []phase{cancelWindow, registering, dialling, pausing}
 	connected = []phase{initiating, sending, confirming, talking}
-	withCall  = append([]phase{dialling}, connected...) // INFO may come in an early dialog
+	withCall  = append([]phase{dialling}, connected...) // INFO and SRVCC may come before the answer
 	anyPhase  []phase
 )
 
@@ -75,7 +75,7 @@ var table = []rule{
 	{connected, on(event(ClearDown), t2), (*Machine).clearDown, "Hang up; start T9 and T10"},
 	{connected, on(event(Cleared)), act((*Machine).cleared), "Start T9 and T10; on CS before the MSD's fate is known, as for a drop"},
 	{connected, on(event(Dropped), event(Failed)), act((*Machine).dropped), "Redial at once, and for X1"},
-	{connected, on(event(HandedOver)), act((*Machine).handedOver), "Look for the call in the module"},
+	{withCall, on(event(HandedOver)), act((*Machine).handedOver), "Look for the call in the module"},
 	{in(takingOver), on(event(Answered)), (*Machine).tookOver, "Open speech"},
 	{in(takingOver), on(event(Failed), event(Cleared), event(Dropped), xTakeOver), act((*Machine).nothingToTakeOver), "Call again at once, unless it was a call-back"},
 	{in(takingOver), on(t2), (*Machine).clearDown, "Hang up; start T9 and T10"},
@@ -83,7 +83,7 @@ var table = []rule{
 	// Afterwards.
 	{anyPhase, on(rang), (*Machine).ring, "Answer during T9, or in a pause if the PSAP knows of us; else refuse"},
 	{in(answering), on(event(Answered)), (*Machine).calledBack, "Start T2; open speech, with no push"},
-	{in(answering), on(event(Failed), event(Cleared), event(Dropped), xSetUp), act((*Machine).callBackEnded), "Go on as before the ring"},
+	{in(answering), on(event(Failed), event(Cleared), event(Dropped), event(HandedOver), xSetUp), act((*Machine).callBackEnded), "Go on as before the ring"},
 	{anyPhase, on(t9), act(func(*Machine) {}), "Answer no more calls"},
 	{anyPhase, on(t10, retention), act((*Machine).forget), "Forget the incident; an eCall-only unit deregisters"},
 }

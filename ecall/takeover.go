@@ -94,7 +94,8 @@ func (m *Machine) Restore(mem Memory, ago time.Duration) {
 func (m *Machine) handedOver() {
 	m.call.HangUp()
 	c := *m.call
-	m.timers.stop(t3, t5, t6, t7)
+	m.timers.stop(t3, t5, t6, t7, xSetUp, xRinging)
+	m.incident.endAttempt(ResultFailed, "handed over to CS")
 	m.takeOver(&c)
 }
 
@@ -107,7 +108,8 @@ func (m *Machine) takeOver(c *call) {
 	m.cfg.Voice.Switch(Muted)
 }
 
-func (m *Machine) tookOver(input) error {
+func (m *Machine) tookOver(in input) error {
+	m.call.byModule = in.report.Transfer.inModule()
 	if !m.call.answered && !m.call.incoming && m.incident.owed {
 		m.continueAttempt()
 		m.call.due = !m.incident.MSDDelivered

@@ -60,13 +60,18 @@ func (m *Machine) answered(in input) error {
 // its modem sends. If it reports nothing, the MSD's fate is settled by the timer.
 func (m *Machine) leaveToModule(limit event) {
 	m.talk()
-	m.call.settled = false
+	m.call.settled, m.call.byModule = false, true
 	m.start(limit)
 }
 
 func (m *Machine) endPush() { m.cfg.Voice.Switch(Muted) }
 
 func (m *Machine) sendInBand() {
+	if m.call.byModule {
+		m.call.asked = true
+		m.cfg.Voice.Switch(Speech)
+		return
+	}
 	var msd []byte
 	if m.call.due || m.phase == sending {
 		msd = m.msd() // a repeat of the link layer is no new message

@@ -136,3 +136,25 @@ func TestSRVCC(t *testing.T) {
 		want(v, "attempts after a failed handover", v.dialled(), "ims@0 ims@0")
 	})
 }
+
+func TestSRVCCWhileItRings(t *testing.T) {
+	bubble(t, live, rowA, func(v *car) {
+		v.trigger(Automatic)
+		v.last().do(Alerting)
+		v.last().do(HandedOver)
+		v.last().do(Alerting)
+		v.last().answer(ByHost)
+		want(v, "switch", v.seen().position, Push)
+		want(v, "attempts", fmt.Sprint(v.incident().Attempts), "[{ims failed handed over to CS} {cs connected }]")
+	})
+}
+
+func TestHostModemKeepsOutOfTheModulesCall(t *testing.T) {
+	bubble(t, live, csOnly, func(v *car) {
+		v.trigger(Automatic)
+		v.last().answer(ByModule)
+		v.hear(MSDAsked)
+		want(v, "MSDs sent by the host", len(v.seen().inBand), 0)
+		want(v, "cabin", v.seen().position, Speech)
+	})
+}

@@ -1,0 +1,99 @@
+// Package daemon builds ivsd's parts from the configuration, joins them to the
+// state machine and runs them.
+package daemon
+
+import (
+	"context"
+	"log/slog"
+	"os"
+	"sync"
+	"time"
+
+	sd "github.com/coreos/go-systemd/v22/daemon"
+
+	"github.com/ivsd/ivsd/cs"
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/audio"
+	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/ims"
+	"github.com/ivsd/ivsd/internal/build"
+	"github.com/ivsd/ivsd/internal/config"
+	"github.com/ivsd/ivsd/internal/control"
+	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/inhibit"
+	"github.com/ivsd/ivsd/internal/logging"
+	"github.com/ivsd/ivsd/internal/radio"
+	"github.com/ivsd/ivsd/internal/record"
+	"github.com/ivsd/ivsd/internal/vehicle"
+	"github.com/ivsd/ivsd/internal/voice"
+)
+
+// stopWithin bounds a clean stop, which a hung device could hold up for ever.
+const stopWithin = 3 * time.Second
+
+type daemon struct {
+	log    *slog.Logger
+	faults *fault.Set
+
+	machine   *ecall.Machine
+	vehicle   *vehicle.Vehicle
+	modem     *modem.Modem
+	radio     *radio.Radio
+	cs        *cs.Dialer
+	ims       *ims.Agent
+	cabin     *audio.Cabin
+	line      *audio.Line
+	pump      *voice.Pump
+	record    *record.Store
+	control   *control.Server
+	inhibitor *inhibit.Inhibitor
+}
+
+// Run is the daemon's life. It fails only if another daemon is running: whatever
+// else is wrong is a fault, and calls are still tried.
+func Run(ctx context.Context, cfg *config.Config) error {
+	d := &daemon{faults: &fault.Set{}}
+	var flush func()
+	d.log, flush = logging.New(os.Stderr, cfg.Daemon.LogLevel, d.faults)
+	defer flush()
+
+	d.wire(cfg)
+	if err := d.control.Listen(); err != nil {
+		return err
+	}
+	d.log.Info("starting", "version", build.Version(), "emergency_calls", cfg.ECall.EmergencyCalls)
+	if mem, ago := d.record.Load(); mem != nil {
+		d.machine.Restore(*mem, ago)
+	}
+	go cfg.Keep(d.faults)
+
+	var parts sync.WaitGroup
+	for _, run := range []func(context.Context){
+		d.machine.Run, d.modem.Run, d.radio.Run, d.cs.Run, d.ims.Run, d.vehicle.Run, d.control.Run,
+		d.pump.Run, d.cabin.Run, d.line.Run, d.record.Run, d.inhibitor.Run,
+	} {
+		parts.Go(func() { run(ctx) })
+	}
+	// Ready means that a trigger will be acted on, not that every device is there.
+	notify(sd.SdNotifyReady)
+	go feedWatchdog(ctx, d.machine.Ping)
+
+	<-ctx.Done()
+	notify(sd.SdNotifyStopping)
+	d.stop(&parts)
+	return nil
+}
+
+func (d *daemon) stop(parts *sync.WaitGroup) {
+	stopped := make(chan struct{})
+	go func() {
+		parts.Wait()
+		close(stopped)
+	}()
+	select {
+	case <-stopped:
+		d.log.Info("stopped")
+	case <-time.After(stopWithin):
+		d.log.Warn("stopped with a device still busy")
+	}
+}
