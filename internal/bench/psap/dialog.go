@@ -93,6 +93,11 @@ func (d *dialog) introduction() sip.Entity {
 func (d *dialog) confirm(invite *request, contents ...sip.Entity) error {
 	s := d.call.server
 	d.unacked = invite
+	defer func() {
+		if d.unacked == invite {
+			d.unacked = nil
+		}
+	}()
 	s.respond(invite, 200, contents...)
 	return s.expect(s.ctx, "ACK for the 200", invite.resend, func() bool { return invite.acked || d.call.over() })
 }

@@ -206,7 +206,9 @@ func (c *call) ring(ctx context.Context, b *binding) error {
 	if c.Status = t.final.Status; err != nil {
 		return err
 	}
-	d.establish(t)
+	if d.establish(t); c.over() {
+		return ErrNoCall // the IVS has hung up at once
+	}
 	c.byInfo = t.final.Lists("Recv-Info", infoPackage)
 	if err := c.takeAnswer(t.final); err != nil {
 		_, _ = d.transact(ctx, "BYE")

@@ -122,7 +122,11 @@ func (s *Server) SetBehaviour(b Behaviour) error {
 		return net.ErrClosed
 	}
 	s.behaviour, s.invites, s.registrar.challenges = b, 0, 0
-	return s.acceptTCP(s.plain, !b.NoTCP)
+	err := s.acceptTCP(s.plain, !b.NoTCP)
+	if s.security.server != nil {
+		err = errors.Join(err, s.acceptTCP(s.security.server, !b.NoTCP))
+	}
+	return err
 }
 
 // Close stops the server, without a BYE, and removes its SAs.

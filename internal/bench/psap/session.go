@@ -1,7 +1,6 @@
 package psap
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -31,7 +30,10 @@ func (c *call) openSession() error {
 		return err
 	}
 	c.session = session
-	context.AfterFunc(c.ctx, func() { session.Close() })
+	s.background(func() {
+		<-c.ctx.Done()
+		session.Close()
+	})
 	return nil
 }
 
