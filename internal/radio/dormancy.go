@@ -79,8 +79,7 @@ func (d *dormancy) start(ctx context.Context, command func(context.Context) erro
 func (d *dormancy) stop() {
 	if d.cancel != nil {
 		d.cancel()
-		_ = <-d.done // it was not wanted any more
-		d.cancel = nil
+		d.finished(<-d.done)
 	}
 }
 
