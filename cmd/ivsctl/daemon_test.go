@@ -8,6 +8,7 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -122,4 +123,27 @@ func TestSelfTestShowsWhatTheVehicleWasGiven(t *testing.T) {
 		t.Error("the additional data was not withdrawn")
 	}
 	expect(t, d, "selftest --no-speaker --json", 1, `"result": "failed"`)
+}
+
+func TestDataTravelsByteForByte(t *testing.T) {
+	d := controltest.MustStart(t, controltest.Options{IMS: controltest.Answered})
+	const content = "\xef\xbb\xbf\x00\r\n\x1b[2J"
+	file := filepath.Join(t.TempDir(), "sheet.JSON")
+	if err := os.WriteFile(file, []byte(content), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	expect(t, d, "data send "+file, 1, `no IMS call`)
+	if err := errors.Join(d.Machine.Trigger(ecall.Automatic), d.Machine.Ping()); err != nil {
+		t.Fatal(err)
+	}
+	expect(t, d, "data send "+file, 0, `confirmed 10 bytes`)
+	expect(t, d, "data send --type video/mp4 "+file, 1, `does not take it`)
+	expect(t, d, "data send --type jpeg "+file, 1, `not a media type`)
+	expect(t, d, "data list", 0, `^ +1 .* 10  application/json$`)
+	if got := expect(t, d, "data get 1", 0); got != content {
+		t.Errorf("got %q", got)
+	}
+	expect(t, d, "data erase", 0)
+	expect(t, d, "data get 1", 1, `no item`)
+	expect(t, d, "data get first", 2)
 }

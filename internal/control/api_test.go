@@ -238,6 +238,31 @@ func TestVehicleDataReachesTheMSD(t *testing.T) {
 	}
 }
 
+func TestDataChannelAnswers(t *testing.T) {
+	d := controltest.MustStart(t, controltest.Options{IMS: controltest.Answered})
+	for _, c := range []struct {
+		route, body string
+		code        int
+		want        string
+	}{
+		{"GET /v1/data", "", 200, `{"items":[]}`},
+		{"POST /v1/data", "early", 409, "no IMS call"},
+		{"POST /v1/trigger", `{"kind": "automatic"}`, 200, ""},
+		{"POST /v1/cancel", "", 409, ""}, // by now the machine has had the answer
+		{"POST /v1/data", strings.Repeat("x", 1<<20+1), 413, "1048576 bytes"},
+		{"POST /v1/data", strings.Repeat("x", 1<<20), 200, `{"size":1048576}`},
+		{"GET /v1/data", "", 200, `{"id":1,"content_type":"application/octet-stream","size":1048576,`},
+		{"GET /v1/data/1", "", 200, strings.Repeat("x", 1<<20)},
+		{"GET /v1/data/one", "", 404, "no item"},
+		{"DELETE /v1/data", "", 200, `{"items":[]}`},
+		{"GET /v1/data/1", "", 404, "no item"},
+	} {
+		if code, answer := exchange(t, d, c.route, c.body); code != c.code || !strings.Contains(answer, c.want) {
+			t.Errorf("%s: %d %.200s", c.route, code, answer)
+		}
+	}
+}
+
 func TestMetrics(t *testing.T) {
 	d := controltest.MustStart(t, controltest.Options{})
 	d.Faults.Report("gnss-silent", errors.New("free text"))

@@ -44,6 +44,7 @@ type Config struct {
 
 	Machine  Machine
 	Vehicle  Vehicle
+	Data     DataChannel
 	SelfTest func(ctx context.Context, speaker bool) selftest.Report
 	Faults   *fault.Set
 	Log      *slog.Logger

@@ -86,7 +86,7 @@ func Start(tb testing.TB, o Options) (*Daemon, error) {
 	})
 	deaf := func(context.Context) error { return errors.New("the tones were not heard") }
 	d.Server = control.NewServer(control.Config{
-		Socket: o.Socket, Group: o.Group, Machine: d.Machine, Vehicle: car, Faults: d.Faults, Log: log,
+		Socket: o.Socket, Group: o.Group, Machine: d.Machine, Vehicle: car, Data: &echo{machine: d.Machine}, Faults: d.Faults, Log: log,
 		Unit:     control.Unit{EmergencyCalls: "live", Profile: "3gpp", InbandModem: "host", InbandTables: "lab"},
 		SelfTest: selftest.Tester{Board: board, Vehicle: car, Faults: d.Faults, Speaker: deaf}.Run,
 	})
@@ -121,5 +121,6 @@ func MustStart(tb testing.TB, o Options) *Daemon {
 // Scripts for the common courses of an attempt.
 var (
 	Busy      = Script{{Event: ecall.Failed, Detail: "486 Busy Here"}}
+	Answered  = Script{{Event: ecall.Answered, Transfer: ecall.BySIP}}
 	Completed = Script{{Event: ecall.Answered, Transfer: ecall.BySIP}, {Event: ecall.Cleared}}
 )
