@@ -2,26 +2,44 @@ package audio
 
 /*
 #cgo pkg-config: portaudio-2.0 alsa
-#cgo LDFLAGS: -ldl
 #cgo noescape open_pcm
-#define _GNU_SOURCE
-#include <dlfcn.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <alsa/asoundlib.h>
 #include <portaudio.h>
 #include <pa_linux_alsa.h>
 
-static void drop_alsa_message(const char *file, int line, const char *function, int err, const char *format, ...) {}
-static void drop_message(const char *text) {}
-
-// ALSA, JACK and PortAudio print to stderr, which may be a journal that blocks.
+// ALSA, JACK and PortAudio print to C's stderr, and PortAudio cannot be told not to.
+// Go writes to the descriptor itself, so the log is not affected.
 static void silence_libraries(void) {
-	static const char *setters[] = {"jack_set_error_function", "jack_set_info_function", "PaUtil_SetDebugPrintFunction"};
-	snd_lib_error_set_handler(drop_alsa_message);
-	for (size_t i = 0; i < sizeof setters / sizeof *setters; i++) {
-		void (*set)(void (*)(const char *)) = dlsym(RTLD_DEFAULT, setters[i]);
-		if (set) set(drop_message);
+#ifdef __GLIBC__
+	static FILE *nowhere;
+	if (!nowhere && (nowhere = fopen("/dev/null", "we"))) stderr = nowhere;
+#endif
+}
+
+// Starting PortAudio probes every ALSA device. That is slow, hangs if any one of them
+// does, and in 19.6 aborts the process unless one of them fails. So for that moment
+// ALSA's configuration is replaced by one with a single device that does not open.
+static snd_config_t *real_config, *decoy;
+
+static int hide_devices(void) {
+	static const char text[] = "pcm.decoy.type none";
+	snd_input_t *in;
+	int err = snd_config_update();
+	if (err < 0 || (err = snd_input_buffer_open(&in, text, sizeof text - 1)) < 0) return err;
+	if ((err = snd_config_top(&decoy)) >= 0 && (err = snd_config_load(decoy, in)) >= 0) {
+		real_config = snd_config;
+		snd_config = decoy;
 	}
+	snd_input_close(in);
+	return err;
+}
+
+static void show_devices(void) {
+	if (snd_config != decoy) return; // ALSA has read its files again
+	snd_config = real_config;
+	snd_config_delete(decoy);
 }
 
 // The Go binding opens only devices that PortAudio listed when it started. By name,
@@ -63,11 +81,29 @@ const (
 	captureBuffer  = 500 * time.Millisecond
 )
 
-// initialise takes 50 to 100 ms, on the goroutine of the first ALSA device.
-var initialise = sync.OnceValue(func() error {
+var library struct {
+	sync.Mutex
+	started bool
+}
+
+// initialise runs on the goroutine of the first ALSA device.
+func initialise() error {
+	library.Lock()
+	defer library.Unlock()
+	if library.started {
+		return nil
+	}
 	C.silence_libraries()
-	return portaudio.Initialize()
-})
+	if refused := C.hide_devices(); refused < 0 {
+		return fmt.Errorf("ALSA's configuration (asound.conf, .asoundrc) is unusable: %s", C.GoString(C.snd_strerror(refused)))
+	}
+	defer C.show_devices()
+	if err := portaudio.Initialize(); err != nil {
+		return fmt.Errorf("PortAudio does not start: %w", err)
+	}
+	library.started = true
+	return nil
+}
 
 var streamList = make(chan struct{}, 1)
 
@@ -95,7 +131,7 @@ type alsaPort struct {
 	name              string
 	playback, capture unsafe.Pointer // nil if not wanted
 	cushion           []int16
-	empty             C.long // room in the playback buffer when it holds nothing
+	cushioned         bool // false at the start, and after the playback ran dry
 }
 
 func (d alsaDriver) check() error {
@@ -125,7 +161,7 @@ func (d alsaDriver) open() (port, error) {
 
 func (d alsaDriver) streams() (p *alsaPort, err error) {
 	if err := initialise(); err != nil {
-		return nil, fmt.Errorf("PortAudio does not start: %w", err)
+		return nil, err
 	}
 	p = &alsaPort{name: d.name, cushion: make([]int16, d.cushion*d.rate/codec.FramesPerSecond)}
 	if d.plays {
@@ -175,24 +211,26 @@ func (p *alsaPort) read(samples []int16) (int, error) {
 }
 
 func (p *alsaPort) write(samples []int16) (int, error) {
-	room := C.Pa_GetStreamWriteAvailable(p.playback)
-	if room <= 0 {
-		return 0, p.failure(room)
-	}
-	if room >= p.empty { // at the start, and after it ran dry
-		p.empty = room
-		cushion := p.cushion[:min(len(p.cushion), int(room)/2)]
-		if err := p.put(cushion); err != nil {
+	if !p.cushioned {
+		p.cushioned = true
+		if _, err := p.put(p.cushion); err != nil {
 			return 0, err
 		}
-		room -= C.long(len(cushion))
 	}
-	samples = samples[:min(len(samples), int(room))]
-	return len(samples), p.put(samples)
+	return p.put(samples)
 }
 
-func (p *alsaPort) put(samples []int16) error {
-	return p.failure(C.long(C.Pa_WriteStream(p.playback, unsafe.Pointer(unsafe.SliceData(samples)), C.ulong(len(samples)))))
+func (p *alsaPort) put(samples []int16) (int, error) {
+	room := C.Pa_GetStreamWriteAvailable(p.playback)
+	n := min(int(room), len(samples))
+	if n <= 0 {
+		return 0, p.failure(room)
+	}
+	result := C.Pa_WriteStream(p.playback, unsafe.Pointer(&samples[0]), C.ulong(n))
+	if result == C.paOutputUnderflowed && n < len(p.cushion) { // more than that is a cushion in itself
+		p.cushioned = false
+	}
+	return n, p.failure(C.long(result))
 }
 
 func (p *alsaPort) close() {

@@ -29,6 +29,9 @@ type Device struct {
 	Name string
 }
 
+// String is the form that ParseDevice reads.
+func (d Device) String() string { return strings.TrimSuffix(string(d.Kind)+":"+d.Name, ":") }
+
 // ParseDevice reads "none", or "KIND:NAME" for one of the given kinds.
 func ParseDevice(text string, kinds ...Kind) (Device, error) {
 	kind, name, _ := strings.Cut(text, ":")

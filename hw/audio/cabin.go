@@ -72,6 +72,9 @@ func (c *Cabin) load() error {
 	return nil
 }
 
+// HasSpeaker reports whether the cabin is of the kind ALSA.
+func (c *Cabin) HasSpeaker() bool { return c.speaker != nil }
+
 // Check has devices that are not in use looked at again. The results go to the
 // health functions.
 func (c *Cabin) Check() {

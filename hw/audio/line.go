@@ -11,6 +11,8 @@ const (
 	// lineCushion is the frames of silence that a line starts with. The pump can be
 	// that late before the module runs dry.
 	lineCushion = 5
+	// alsaCushion is more, because ALSA's plug-ins fetch their samples ahead of time.
+	alsaCushion = 7
 	// mostPerTick bounds the work that a flooding line can cause.
 	mostPerTick = 8
 )
@@ -30,7 +32,7 @@ func NewLine(d Device, baud int, health func(error)) *Line {
 	var by driver
 	switch d.Kind {
 	case ALSA:
-		by = alsaDriver{name: d.Name, rate: codec.NarrowBand, cushion: lineCushion, plays: true, captures: true}
+		by = alsaDriver{name: d.Name, rate: codec.NarrowBand, cushion: alsaCushion, plays: true, captures: true}
 	case Serial:
 		by = serialDriver{path: d.Name, baud: baud}
 	default:

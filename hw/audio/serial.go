@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -120,8 +121,8 @@ func (p *serialPort) close() {
 // call into loud noise. The low byte of each sample is then the true high byte: small,
 // of either sign, while the high byte takes any value. No real signal is like that.
 type aligner struct {
-	samples, smallLow, negativeLow int
-	highs                          [256]bool
+	samples, smallLow, negativeLow, unclipped int
+	highs                                     [256]bool
 }
 
 // slipped takes the bytes as they are read, and judges every 100 ms.
@@ -130,6 +131,9 @@ func (a *aligner) slipped(bytes []byte) bool {
 	for ; len(bytes) >= 2; bytes = bytes[2:] {
 		a.samples++
 		a.highs[bytes[1]] = true
+		if high := int8(bytes[1]); high > math.MinInt8 && high < math.MaxInt8 {
+			a.unclipped++
+		}
 		if low := int8(bytes[0]); low > -small && low < small {
 			a.smallLow++
 			if low < 0 {
@@ -148,5 +152,6 @@ func (a *aligner) slipped(bytes []byte) bool {
 			values++
 		}
 	}
-	return seen.smallLow > seen.samples*9/10 && seen.negativeLow > seen.samples/5 && values >= variety
+	return seen.smallLow > seen.samples*9/10 && seen.negativeLow > seen.samples/5 &&
+		seen.unclipped > seen.samples*9/10 && values >= variety
 }

@@ -50,15 +50,16 @@ func (a *Audio) section() section {
 }
 
 func (a *Audio) parse(r *review) {
-	device := func(key, text string, other audio.Kind) audio.Device {
-		d, err := audio.ParseDevice(text, audio.ALSA, other)
+	device := func(key string, text *string, other audio.Kind) audio.Device {
+		d, err := audio.ParseDevice(*text, audio.ALSA, other)
 		r.reject(key, fallBack, err)
+		*text = d.String()
 		if d.Kind == other {
 			d.Name = r.path(d.Name)
 		}
 		return d
 	}
-	a.cabin, a.line = device("cabin", a.Cabin, audio.WAV), device("line", a.Line, audio.Serial)
+	a.cabin, a.line = device("cabin", &a.Cabin, audio.WAV), device("line", &a.Line, audio.Serial)
 	a.promptDir = r.path(a.Prompts)
 }
 

@@ -58,7 +58,7 @@ func (e *engine) obey(o orders) bool {
 
 	call, announcing := o.position != ecall.Off, e.announcer.busy()
 	if o.test.running() && (call || announcing || o.link != nil) {
-		o.test.end(ErrBusy)
+		o.test.end(errBusy)
 	}
 	listening := call || o.test.running()
 	e.cfg.Cabin.Use(listening || announcing, listening)

@@ -36,6 +36,8 @@ type cabin struct {
 	hears                func(mic, played []int16)
 }
 
+func (*cabin) HasSpeaker() bool { return true }
+
 func (c *cabin) Use(speaker, mic bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

@@ -18,6 +18,8 @@ type Link interface {
 // A Cabin is the speaker and the microphone. The pump calls it from one goroutine.
 // No method may block.
 type Cabin interface {
+	// HasSpeaker is false if nothing that is played can be heard. Any goroutine may ask.
+	HasSpeaker() bool
 	// Use says which devices should be open. It is called often with no change.
 	Use(speaker, mic bool)
 	// Exchange is called every 20 ms. It plays one frame and fills another, both of

@@ -245,11 +245,11 @@ func TestSpeakerTest(t *testing.T) {
 		begin()
 		s.wait(700 * time.Millisecond)
 		s.Switch(ecall.Muted)
-		if played, _ := s.record(time.Second); !silent(played) || !errors.Is(<-result, ErrBusy) {
+		if played, _ := s.record(time.Second); !silent(played) || !errors.Is(<-result, errors.ErrUnsupported) {
 			t.Error("a call does not end the test")
 		}
 		begin()
-		if played, _ := s.record(3 * time.Second); !silent(played) || !errors.Is(<-result, ErrBusy) {
+		if played, _ := s.record(3 * time.Second); !silent(played) || !errors.Is(<-result, errors.ErrUnsupported) {
 			t.Error("a test runs during a call")
 		}
 	})
@@ -283,6 +283,7 @@ func (e idleEnd) Tick() (rate, _, _ int) { return e.rate, 1, 1 }
 
 type idleCabin struct{}
 
+func (idleCabin) HasSpeaker() bool      { return false }
 func (idleCabin) Use(_, _ bool)         {}
 func (idleCabin) Exchange(_, _ []int16) {}
 
@@ -309,5 +310,11 @@ func BenchmarkFrame(b *testing.B) {
 	frame := frameOf(ecall.Speech, codec.NarrowBand, false)
 	for b.Loop() {
 		frame()
+	}
+}
+
+func TestNoSpeakerIsNoFailure(t *testing.T) {
+	if err := New(Config{Cabin: idleCabin{}}, nil).TestSpeaker(t.Context()); !errors.Is(err, errors.ErrUnsupported) {
+		t.Error(err)
 	}
 }

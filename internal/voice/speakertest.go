@@ -5,11 +5,19 @@ import (
 	"errors"
 )
 
-// The ways in which TestSpeaker fails.
-var (
-	ErrBusy     = errors.New("a call or another test has the speaker: try again when it is over")
-	ErrNotHeard = errors.New("the microphone did not hear the speaker: check audio.cabin, the wiring and the volume")
+// ErrNotHeard is a failed speaker test.
+var ErrNotHeard = errors.New("the microphone did not hear the speaker: check audio.cabin, the wiring and the volume")
+
+// A notTested is a reason why there was no test.
+type notTested string
+
+const (
+	errBusy      notTested = "a call or another test has the speaker: try again when it is over"
+	errNoSpeaker notTested = "there is no speaker to test: audio.cabin is not an ALSA device"
 )
+
+func (e notTested) Error() string { return string(e) }
+func (notTested) Unwrap() error   { return errors.ErrUnsupported }
 
 // The test plays two tones between rests that allow for slow devices. A hum of one
 // pitch cannot pass for both.
@@ -29,8 +37,12 @@ type speakerTest struct {
 }
 
 // TestSpeaker plays two tones in the cabin and checks that the microphone hears
-// them. It takes about two seconds. A call ends it within a frame, with ErrBusy.
+// them. It takes about two seconds. A call ends it within a frame; then, as when
+// there is no speaker, the error is an [errors.ErrUnsupported].
 func (p *Pump) TestSpeaker(ctx context.Context) error {
+	if !p.cfg.Cabin.HasSpeaker() {
+		return errNoSpeaker
+	}
 	t := &speakerTest{result: make(chan error, 1), heard: make([]int, len(testTune))}
 	started := false
 	p.order(func(o *orders) {
@@ -39,7 +51,7 @@ func (p *Pump) TestSpeaker(ctx context.Context) error {
 		}
 	})
 	if !started {
-		return ErrBusy
+		return errBusy
 	}
 	defer p.order(func(o *orders) { o.test = nil })
 	select {
