@@ -185,7 +185,7 @@ func (b *jitterBuffer) adapt(still, inPause bool) {
 		b.shift(now.least - youthMargin)
 	case still:
 		b.surplus = 0
-	case b.lateSeen >= lateTicks:
+	case b.lateSeen >= lateTicks && b.starved == 0:
 		// A stall among the late packets should not set the delay for long.
 		b.shift(max(b.grow.least-1, -startMargin))
 	case b.surplus > 0 && (b.age%shrinkWindow == 0 || inPause):

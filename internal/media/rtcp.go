@@ -19,7 +19,7 @@ const (
 type reporter struct {
 	name     string // CNAME
 	due      int    // tick
-	sentThen int    // RTP packets at the last report
+	sentThen [2]int // RTP packets at the last report, and at the one before
 
 	// The peer's last sender report.
 	lastFrom, lastReport uint32
@@ -69,8 +69,9 @@ func (s *Session) report(goodbye bool) {
 	now, ssrc := time.Now(), s.out.header.SSRC
 	blocks := s.reception(now)
 	var report rtcp.Packet = &rtcp.ReceiverReport{SSRC: ssrc, Reports: blocks}
-	if s.stats.Sent != s.reports.sentThen {
-		s.reports.sentThen = s.stats.Sent
+	sentThen := s.reports.sentThen
+	s.reports.sentThen = [2]int{s.stats.Sent, sentThen[0]}
+	if s.stats.Sent != sentThen[1] { // RFC 3550 6.4
 		report = &rtcp.SenderReport{
 			SSRC: ssrc, NTPTime: ntpTime(now), RTPTime: s.out.header.Timestamp,
 			PacketCount: uint32(s.stats.Sent), OctetCount: s.out.octets, Reports: blocks,
