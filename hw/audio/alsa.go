@@ -186,6 +186,7 @@ func (d alsaDriver) stream(capture C.int, buffer time.Duration) (stream unsafe.P
 	defer C.free(unsafe.Pointer(name))
 	defer lockStreamList()()
 	var cause *C.char
+	//nolint:gocritic // it misreads the pointer checks that cgo generates
 	if C.open_pcm(&stream, name, capture, C.double(d.rate), C.ulong(d.rate/codec.FramesPerSecond), C.double(buffer.Seconds()), &cause) != C.paNoError {
 		return nil, fmt.Errorf("ALSA device %s does not open: %s", d.name, C.GoString(cause))
 	}

@@ -102,8 +102,8 @@ func (w *wired) offer(tb testing.TB, formats string) {
 	answer(tb, w.Session, description(tb, "m=audio 40000 RTP/AVP "+formats))
 }
 
-func (w *wired) deliver(packet []byte) bool {
-	return w.takeRTP(datagram{from: wiredPeer, data: packet})
+func (w *wired) deliver(packet []byte) {
+	w.takeRTP(datagram{from: wiredPeer, data: packet})
 }
 
 // step is one tick, in which the session says the samples and silence after them.

@@ -16,7 +16,7 @@ import (
 
 // streams is a description's text from its first m-line on, with PORT for the session's port.
 func streams(s *Session, text []byte) string {
-	lines := strings.TrimSpace(string(text[bytes.Index(text, []byte("m=")):]))
+	_, lines, _ := strings.Cut(strings.TrimSpace(string(text)), "t=0 0\r\n")
 	return strings.NewReplacer("\r\n", " | ", fmt.Sprint(" ", s.rtp.local.Port(), " "), " PORT ").Replace(lines)
 }
 

@@ -134,7 +134,8 @@ func (s *Session) Use(on bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if on && !s.closed {
-		for range s.rtp.waiting { //nolint:revive // what came before the answer is stale, and reading drops it
+		for range s.rtp.waiting {
+			// What came before the answer is stale, and reading drops it.
 		}
 		s.in.restart()
 		s.quiet = 0

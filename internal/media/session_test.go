@@ -2,6 +2,7 @@ package media
 
 import (
 	"bytes"
+	"math"
 	"net"
 	"net/netip"
 	"slices"
@@ -211,8 +212,8 @@ func TestRTCPReportsLoss(t *testing.T) {
 	}
 	report := last[0].(*rtcp.SenderReport)
 	block := report.Reports[0]
-	if report.OctetCount != 160*report.PacketCount || block.SSRC != psap.out.header.SSRC || block.FractionLost/8-7 > 1 ||
-		block.TotalLost/4 != report.PacketCount/16 && block.TotalLost/4+1 != report.PacketCount/16 || block.LastSenderReport == 0 {
+	if report.OctetCount != 160*report.PacketCount || block.SSRC != psap.out.header.SSRC || block.LastSenderReport == 0 ||
+		math.Abs(float64(block.FractionLost)-256/4) > 4 || math.Abs(float64(block.TotalLost)-float64(report.PacketCount)/4) > 2 {
 		t.Error(report)
 	}
 	if ivs.Close(); len(last) != 3 {

@@ -28,7 +28,7 @@ func TestOnlySpeechConnectsTheCabin(t *testing.T) {
 			s.Switch(position)
 			played, sent := s.record(time.Second)
 			occupant, operator := soundtest.Amplitude(sent, occupantHertz, s.far.rate), soundtest.Amplitude(played, operatorHertz, s.far.rate)
-			if position == ecall.Speech && (occupant < 4500 || operator < 4500) || position != ecall.Speech && !(silent(played) && silent(sent)) {
+			if position == ecall.Speech && (occupant < 4500 || operator < 4500) || position != ecall.Speech && !silent(slices.Concat(played, sent)) {
 				t.Errorf("%s: the occupant is heard at %.0f, the operator at %.0f", position, occupant, operator)
 			}
 			if len(sent) != s.far.rate || s.cabin.micOpen != (position != ecall.Off) {
