@@ -4,6 +4,7 @@ package daemon
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"os"
 	"sync"
@@ -27,6 +28,12 @@ import (
 	"github.com/ivsd/ivsd/internal/vehicle"
 	"github.com/ivsd/ivsd/internal/voice"
 )
+
+var faultTrace = fault.Define(fault.Kind{
+	Code:    "trace-on",
+	Meaning: "The AT and SIP traffic is logged, with positions, identities and keys. That is not lawful in a car on the road.",
+	Remedy:  "Remove daemon.trace from the configuration, and erase the log.",
+})
 
 // stopWithin bounds a clean stop, which a hung device could hold up for ever.
 const stopWithin = 3 * time.Second
@@ -62,6 +69,9 @@ func Run(ctx context.Context, cfg *config.Config) error {
 		return err
 	}
 	d.log.Info("starting", "version", build.Version(), "emergency_calls", cfg.ECall.EmergencyCalls)
+	if cfg.Daemon.Trace {
+		d.faults.Report(faultTrace, errors.New("daemon.trace is true"))
+	}
 	if mem, ago := d.record.Load(); mem != nil {
 		d.machine.Restore(*mem, ago)
 	}

@@ -2,7 +2,6 @@ package daemon
 
 import (
 	"errors"
-	"time"
 
 	"github.com/ivsd/ivsd/cs"
 	"github.com/ivsd/ivsd/ecall"
@@ -50,6 +49,7 @@ func (d *daemon) wire(cfg *config.Config) {
 		},
 		Machine: d.machine,
 		Vehicle: d.vehicle,
+		Data:    d.ims,
 		SelfTest: selftest.Tester{
 			Board: board, Vehicle: d.vehicle, Faults: d.faults, ConfigHash: cfg.Hash(), Speaker: d.pump.TestSpeaker,
 		}.Run,
@@ -102,7 +102,7 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *modem.Profile
 	driver := cfg.Modem.Driver()
 	driver.Trace = cfg.Daemon.Trace
 	if hasResetLine {
-		driver.Reset = d.pulseReset
+		driver.Reset = modem.Pulse(d.vehicle.SetModemReset)
 	}
 	d.modem = modem.New(driver, d.log)
 
@@ -122,17 +122,6 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *modem.Profile
 		Network: d.radio, Attach: d.pump.Attach, Ring: ring, Faults: d.faults, Log: d.log, Trace: cfg.Daemon.Trace,
 	})
 	return driver.Profile
-}
-
-// resetPulse is how long the module's reset line is held.
-const resetPulse = 300 * time.Millisecond
-
-func (d *daemon) pulseReset() error {
-	if err := d.vehicle.SetModemReset(true); err != nil {
-		return err
-	}
-	time.Sleep(resetPulse)
-	return d.vehicle.SetModemReset(false)
 }
 
 // network is ecall.Network: the radio keeps the registration with the mobile

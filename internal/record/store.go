@@ -17,13 +17,13 @@ import (
 var (
 	faultStorage = fault.Define(fault.Kind{
 		Code:    "storage",
-		Meaning: "The state directory cannot be written, so an incident would not survive a restart",
-		Remedy:  "Give daemon.state_dir a writable file system with free space",
+		Meaning: "The state directory cannot be written, so an incident would not survive a restart.",
+		Remedy:  "Give daemon.state_dir a writable file system with free space.",
 	})
 	faultDamaged = fault.Define(fault.Kind{
 		Code:    "record-damaged",
-		Meaning: "The incident record could not be read at start and was erased; no call was made for it",
-		Remedy:  "Check the storage. The fault ends with the next start",
+		Meaning: "The incident record could not be read at start and was erased; no call was made for it.",
+		Remedy:  "Check the storage. The fault ends with the next start.",
 	})
 )
 
