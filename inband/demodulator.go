@@ -1,11 +1,14 @@
 package inband
 
-import "math"
+import "github.com/ivsd/ivsd/internal/inband/fec"
 
 const (
 	taps = 15 // of the equalizer
-	// demodulatorReach is how far it reads before and after a block.
-	demodulatorReach = taps/2 + 1
+	// doubt is added to every likelihood: a codec can put a clean pulse in the wrong slot.
+	doubt = 0.002
+	// How far the demodulator reads after and before a block.
+	demodulatorAfter  = taps/2 + 1
+	demodulatorBefore = longestLag + bandReach
 )
 
 // levels is the size of the pulse in each of a symbol's slots.
@@ -21,18 +24,20 @@ func (l *levels) strongest() (slot int, size float32) {
 	return slot, size
 }
 
-// A demodulator turns a block of uplink symbols into soft bits.
+// A demodulator turns a block of uplink symbols into likelihoods.
 type demodulator struct {
-	signal  [maxBlockSymbols*32 + 2*demodulatorReach]float32
+	signal  [maxBlockSymbols*32 + 2*demodulatorAfter]float32
 	levels  [maxBlockSymbols]levels
 	quality qualityModel
-	soft    [symbolBits * maxBlockSymbols]float32
+	repeats repeatFinder
 }
 
-// run demodulates the symbols that begin at x[demodulatorReach]. It returns by
+// run demodulates the symbols that begin at x[demodulatorBefore]. It returns by
 // how many samples they were late: -1, 0 or 1.
-func (d *demodulator) run(x []int16, a alphabet, symbols, polarity int) (drift int) {
-	x = x[:symbols*a.samples+2*demodulatorReach]
+func (d *demodulator) run(out []fec.Symbol, x []int16, a alphabet, polarity int) (drift int) {
+	symbols := len(out)
+	d.repeats.find(d.quality.repeated[:symbols], x, a.samples)
+	x = x[demodulatorBefore-demodulatorAfter:][:symbols*a.samples+2*demodulatorAfter]
 	var mean float32
 	for _, v := range x {
 		mean += float32(v) / float32(len(x))
@@ -54,34 +59,19 @@ func (d *demodulator) run(x []int16, a alphabet, symbols, polarity int) (drift i
 	}
 	signal := d.signal[1+drift:]
 	measure(found, signal, a, &filter)
-	for range eqPasses {
-		d.quality.judge(found, FrameSamples/a.samples)
-		if !d.train(&filter, signal, a, symbols) {
-			break
-		}
-		measure(found, signal, a, &filter)
-	}
 	d.quality.judge(found, FrameSamples/a.samples)
+	if d.train(&filter, signal, a, symbols) {
+		measure(found, signal, a, &filter)
+		d.quality.judge(found, FrameSamples/a.samples)
+	}
 
-	for i := range found {
-		var odds [symbolBits][2]float32
-		for symbol, p := range d.quality.symbols[i] {
-			for bit := range odds {
-				odds[bit][symbol>>(symbolBits-1-bit)&1] += p
-			}
-		}
-		for bit, p := range odds {
-			d.soft[symbolBits*i+bit] = temper * float32(math.Log(float64((p[1]+doubt)/(p[0]+doubt))))
+	for i := range out {
+		for s, p := range d.quality.symbols[i] {
+			out[i][s] = p + doubt
 		}
 	}
 	return drift
 }
-
-const eqPasses = 2
-const doubt, temper float32 = 0.003, 1
-
-// good reports whether the last block looked like data.
-func (d *demodulator) good() bool { return d.quality.confidence >= 0.5 }
 
 // window is the part of the signal from which the filter measures one slot.
 func window(signal []float32, a alphabet, symbol, slot int) *[taps]float32 {

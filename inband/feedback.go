@@ -8,6 +8,7 @@ package inband
 const (
 	messageSamples = 20 * FrameSamples
 	wordSymbols    = 15
+	feedbackSlots  = 8
 	wordSamples    = 3 * FrameSamples
 
 	// Where the words begin, after the sync frame.
@@ -16,7 +17,7 @@ const (
 	lowWordAt   = highWordAt + wordSamples
 )
 
-var feedbackAlphabet = alphabet{samples: 32, slots: 8}
+var feedbackAlphabet = alphabet{samples: 32, slots: feedbackSlots}
 
 // A word is one of four code words, and stands for two bits in a higher-layer ACK.
 type word uint8

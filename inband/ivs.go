@@ -38,7 +38,7 @@ type IVS struct {
 	higherAck message
 	starts    int // in a row, during a transfer; negative while they may be in flight
 	nacks     int
-	lastHeard int64 // the last message, or the start of the transfer
+	patience  int64 // until when a transfer goes on with no lock at all
 }
 
 // NewIVS returns a silent IVS.
@@ -72,7 +72,7 @@ func (m *IVS) Send(msd []byte) error {
 		return err
 	}
 	m.state, m.asked, m.unacked, m.nacks = ivsSending, true, true, 0
-	m.lastHeard = m.detector.now
+	m.patience = m.detector.now + missesForLoss*messageSamples + regainSamples
 	m.begin(Fast, 0)
 	return nil
 }
@@ -114,21 +114,20 @@ func (m *IVS) Transmit(out *Frame) {
 
 // Receive takes the next frame from the PSAP. The events are valid until the next frame.
 func (m *IVS) Receive(in *Frame) []Event {
-	p, found := m.detector.feed(in)
-	heard, now := m.listener.listen(&m.detector, p, found), m.detector.now
+	preamble, word := m.detector.feed(in)
+	heard, now := m.listener.listen(&m.detector, preamble, word), m.detector.now
 	run := &m.listener.run
 	if heard.locked {
 		m.events.add(Event{Kind: Locked, Sample: run.last.messageEnd(), Inverted: run.last.polarity < 0})
 	}
 	if heard.message {
-		m.lastHeard = now
 		m.obey(run)
 	}
 	if heard.lost {
 		m.asked, m.higherAck = false, message{}
 		m.events.add(Event{Kind: Lost, Sample: now})
 	}
-	if m.state == ivsSending && now-m.lastHeard > missesForLoss*messageSamples+regainSamples {
+	if m.state == ivsSending && !m.listener.hopeful(now) && now >= m.patience {
 		m.state, m.asked = ivsSilent, false
 		m.events.add(Event{Kind: Abandoned, Sample: now})
 	}

@@ -1,186 +1,159 @@
 package inband
 
-import "math"
-
-// A word's score is the mean cosine between its symbols and the signal. Noise
-// scores 0 ± 0.09 and a clean word above 0.8.
-const (
-	minWord      = 0.25
-	reliableWord = 0.45
-)
-
 // Timing rules of the feedback receiver.
 const (
 	trackingSamples = 240 // a locked receiver follows a jump of this size at once
-	agreeSamples    = 4   // before lock, messages must keep their spacing this well
+	agreeSamples    = 4   // otherwise messages must keep their spacing this well
 	relockMessages  = 2
 	missesForLoss   = 3
 	regainSamples   = 60 * FrameSamples // how long after a loss relockMessages suffice
+
+	// lockEvidence is the mean score of the fewest messages that lock. Weaker ones take more.
+	lockEvidence = 0.4
 )
 
-// A reception is a message as it was heard.
-type reception struct {
-	message
-	end      int64 // of its preamble
-	polarity int   // of the line
-	score    float32
-}
-
-func (r reception) reliable() bool { return r.score >= reliableWord }
-
-// messageEnd is the sample after the message.
-func (r reception) messageEnd() int64 { return r.end + hold }
-
-// read gives the likeliest message after a preamble. The place of the words shows
-// whether a negated preamble is a higher-layer ACK or an inverted line.
-func (d *detector) read(p preamble) reception {
-	plain, higher := d.readPlain(p.end, p.sign), d.readHigher(p.end, -p.sign)
-	if higher.score > plain.score {
-		return higher
-	}
-	return plain
-}
-
-func (d *detector) readPlain(end int64, polarity int) reception {
-	w, score := bestWord(d.since(end+plainWordAt), polarity)
-	return reception{message{word: w}, end, polarity, score}
-}
-
-func (d *detector) readHigher(end int64, polarity int) reception {
-	high, highScore := bestWord(d.since(end+highWordAt), polarity)
-	low, lowScore := bestWord(d.since(end+lowWordAt), polarity)
-	return reception{message{true, high, low}, end, polarity, min(highScore, lowScore)}
-}
-
-// bestWord scales each symbol by its own energy, so that a loud lost frame cannot
-// outvote the good ones.
-func bestWord(x []int16, polarity int) (best word, score float32) {
-	const a, slots = 32, 8
-	var scores [len(codeWords)]float32
-	for i := range wordSymbols {
-		var level [slots]float32
-		var energy float32
-		for slot := range level {
-			at := i*a + feedbackAlphabet.peak(slot)
-			level[slot] = float32(x[at]) + (float32(x[at-1])+float32(x[at+1]))/2
-			energy += level[slot] * level[slot]
-		}
-		scale := float32(polarity) / (wordSymbols * float32(math.Sqrt(float64(energy)+1)))
-		for w := range scores {
-			slot, sign := feedbackAlphabet.slot(word(w).symbol(i))
-			scores[w] += float32(sign) * level[slot] * scale
-		}
-	}
-	for w, s := range scores {
-		if s > score {
-			best, score = word(w), s
-		}
-	}
-	return best, score
-}
-
-// A run is a series of messages in step with each other.
+// A run is a series of messages in step with each other. The zero value is none.
 type run struct {
 	last     reception
 	length   int
-	equal    int // how many of the latest are the same message
-	reliable int // how many of the latest are the same message, and reliable
-}
+	equal    int     // how many of the latest are the same message
+	reliable int     // how many of the latest are the same message, and reliable
+	evidence float32 // the sum of the scores
+	anchored bool    // a preamble has confirmed the timing
 
-// offset is how much later than due the message came.
-func (r *run) offset(next reception) int64 { return next.end - r.last.end - messageSamples }
+	due    int64 // where the next preamble should end
+	misses int   // in a row
+}
 
 func (r *run) add(next reception) {
 	if next.message != r.last.message {
 		r.equal, r.reliable = 0, 0
 	}
-	r.last = next
+	r.last, r.due, r.misses = next, next.end+messageSamples, 0
 	r.length++
 	r.equal++
 	if r.reliable++; !next.reliable() {
 		r.reliable = 0
 	}
+	r.evidence += next.score
+	r.anchored = r.anchored || next.anchored
 }
 
-// A listener locks to feedback messages and follows them.
+func (r *run) expects(end, tolerance int64) bool { return r.length > 0 && within(end-r.due, tolerance) }
+
+// overdue reports whether the detector has had its chance to find the next message.
+func (r *run) overdue(now int64) bool {
+	wait := int64(hold + trackingSamples)
+	if !r.anchored {
+		wait = plainWordAt + 2*wordSamples + agreeSamples
+	}
+	return r.length > 0 && now >= r.due+wait
+}
+
+// covers reports whether the run has this message already, found in another way.
+func (r *run) covers(again reception) bool {
+	return r.length > 0 && within(again.end-r.last.end, wordSamples) && (r.last.reliable() || r.last.message == again.message)
+}
+
+// A listener locks to feedback messages and follows them. It finds a message by
+// its preamble, or else by a word, or else by looking where one is due.
 type listener struct {
 	lockMessages int
 	// push selects the IVS's push requests instead of the PSAP's messages. Each
 	// side is deaf to its own kind, which comes back as echo.
 	push bool
 
-	locked      bool
-	run         run // while locked
-	candidate   run // at another timing
-	misses      int
+	run       run // the one that it is locked to
+	candidate run // at another timing
+
+	lastClear   int64 // the end of the last clear preamble, if not zero
+	lastLocked  int64 // and of the last message in lock
 	regainUntil int64
+	news        news
 }
 
 // news is what one frame told a listener.
 type news struct {
-	locked  bool // just now
+	locked  bool // to a new timing
 	message bool // it is the last of the listener's run
 	lost    bool
 }
 
-// listen takes what the detector made of a frame.
-func (l *listener) listen(d *detector, p preamble, found bool) news {
-	due := l.run.last.end + int64(l.misses+1)*messageSamples
-	if found {
-		if r := d.read(p); l.wants(r) && r.score >= minWord {
-			if l.locked && within(r.end-due, agreeSamples) || l.locked && r.reliable() && within(r.end-due, trackingSamples) {
-				return l.follow(r)
-			}
-			if l.acquire(r) {
-				return news{locked: true, message: true}
-			}
+func (l *listener) locked() bool { return l.run.length > 0 }
+
+// hopeful reports whether it is locked, or was a moment ago.
+func (l *listener) hopeful(now int64) bool { return l.locked() || l.regainUntil > max(now, 0) }
+
+// listen takes what the detector found in a frame.
+func (l *listener) listen(d *detector, preamble, word match) news {
+	l.news = news{}
+	if preamble.found() {
+		if preamble.correlation >= clearPreamble {
+			l.lastClear = preamble.end
+		}
+		l.offer(d.after(preamble), minWord, trackingSamples)
+	}
+	if word.found() {
+		if r := d.around(word); l.plausible(r) && (r.reliable() || r.higher || l.candidate.expects(r.end, agreeSamples)) {
+			l.offer(r, expectedWord, agreeSamples)
 		}
 	}
-	if !l.locked || d.now < due+hold+trackingSamples {
-		return news{}
+	if l.await(d, &l.candidate); l.candidate.misses == missesForLoss {
+		l.candidate = run{}
 	}
-	// The preamble was lost, but the words may have come through.
-	r := d.readPlain(due, l.run.last.polarity)
-	if higher := d.readHigher(due, l.run.last.polarity); higher.score > r.score {
-		r = higher
+	if l.await(d, &l.run); l.run.misses == missesForLoss {
+		l.run, l.regainUntil, l.news.lost = run{}, d.now+regainSamples, true
 	}
-	if l.wants(r) && r.reliable() {
-		return l.follow(r)
-	}
-	if l.misses++; l.misses < missesForLoss {
-		return news{}
-	}
-	l.locked, l.regainUntil = false, d.now+regainSamples
-	return news{lost: true}
+	return l.news
 }
 
-func (l *listener) wants(r reception) bool { return r.is(wordSend) == l.push }
-
-func (l *listener) follow(r reception) news {
-	l.run.add(r)
-	l.misses = 0
-	return news{message: true}
+// plausible holds a message that was found by a word against all else that is
+// known of the timing. Half of a higher-layer ACK looks like a whole START that
+// is out of step, and so does an ACK with a lost frame.
+func (l *listener) plausible(r reception) bool {
+	if offset := r.end - l.lastClear; l.lastClear != 0 && within(offset, wordSamples) {
+		return within(offset, agreeSamples)
+	}
+	return !l.hopeful(r.end) || (r.end-l.lastLocked+agreeSamples)%messageSamples <= 2*agreeSamples
 }
 
-// acquire adds r to the candidate run and reports whether that has become the lock.
-func (l *listener) acquire(r reception) bool {
+// await looks for an overdue message where it should be, and failing that moves on.
+func (l *listener) await(d *detector, r *run) {
+	if r.anchored && r.overdue(d.now) {
+		l.offer(d.at(r.due, r.last.polarity), expectedWord, agreeSamples)
+	}
+	if !r.overdue(d.now) {
+		return
+	}
+	if r.misses++; r.expects(l.lastClear, agreeSamples) {
+		r.misses = 0 // its word was lost, but the far end is still there
+	}
+	r.due += messageSamples
+}
+
+// offer adds a message to the run that it fits. The locked run follows a reliable
+// one that is up to reach samples out of step.
+func (l *listener) offer(r reception, minScore float32, reach int64) {
 	c := &l.candidate
-	if c.length > 0 && !within(c.offset(r), agreeSamples) {
-		if c.offset(r) < 0 && r.score < c.last.score {
-			return false // a chance match must not break a run of real messages
-		}
+	switch {
+	case r.score < minScore || r.is(wordSend) != l.push || l.run.covers(r) || c.covers(r):
+		return
+	case l.run.expects(r.end, agreeSamples) || l.run.expects(r.end, reach) && r.reliable():
+		l.run.add(r)
+		l.lastLocked, l.news.message = r.end, true
+		return
+	case c.expects(r.end, agreeSamples):
+	case r.reliable() || r.score > c.last.score || r.higher && !c.anchored:
 		*c = run{}
+	default:
+		return // a chance match must not break a run of real messages
 	}
 	c.add(r)
-	need := l.lockMessages
-	if l.locked || r.end < l.regainUntil {
-		need = relockMessages
+	if c.length >= l.lockMessages && c.evidence >= lockEvidence*float32(l.lockMessages) ||
+		c.reliable >= relockMessages && l.hopeful(r.end) {
+		l.run, l.candidate, l.lastLocked = *c, run{}, r.end
+		l.news.locked, l.news.message = true, true
 	}
-	if c.length < need {
-		return false
-	}
-	l.locked, l.run, l.candidate, l.misses = true, *c, run{}, 0
-	return true
 }
 
 func within(offset, limit int64) bool { return -limit <= offset && offset <= limit }

@@ -25,6 +25,7 @@ const (
 type PSAP struct {
 	detector detector
 	listener listener
+	history  history
 	receiver receiver
 	events   events
 
@@ -91,26 +92,24 @@ func (m *PSAP) Process(out, in *Frame) []Event {
 }
 
 func (m *PSAP) receive(in *Frame) {
-	m.receiver.feed(in)
-	p, found := m.detector.feed(in)
-	wasLocked := m.listener.locked
-	if m.listener.listen(&m.detector, p, found).locked && !wasLocked {
+	preamble, word := m.detector.feed(in)
+	m.history.add(in, &m.detector)
+	wasLocked, pushDue := m.listener.locked(), m.listener.run.expects(preamble.end, agreeSamples)
+	if m.listener.listen(&m.detector, preamble, word).locked && !wasLocked {
 		m.events.add(Event{Kind: Pushed, Sample: m.listener.run.last.messageEnd()})
 	}
 	if m.state != psapAsking && m.state != psapReceiving {
 		return
 	}
-	if found && !m.detector.read(p).reliable() {
-		if mode, ok := m.receiver.isSync(p, m.state == psapReceiving); ok {
-			m.state = psapReceiving
-			m.receiver.begin(p, mode)
-			m.events.add(Event{Kind: Sync, Sample: p.end, Mode: mode, Inverted: p.sign < 0})
-		}
+	if t, ok := m.findSync(preamble, pushDue); ok {
+		m.state = psapReceiving
+		m.receiver.begin(t)
+		m.events.add(Event{Kind: Sync, Sample: t.origin, Mode: t.mode, Inverted: t.polarity < 0})
 	}
 	if m.state != psapReceiving {
 		return
 	}
-	event, ok := m.receiver.step(&m.msd)
+	event, ok := m.receiver.step(&m.history, &m.msd)
 	if !ok {
 		return
 	}
@@ -125,11 +124,26 @@ func (m *PSAP) receive(in *Frame) {
 	}
 }
 
+// findSync also listens during a transfer, which the IVS may begin again.
+func (m *PSAP) findSync(preamble match, pushDue bool) (transfer, bool) {
+	// With a word after it, a preamble is a push or the echo of a START. Where
+	// a push is due its word may have been lost, and the first fragment must tell.
+	if preamble.found() && !pushDue && m.detector.after(preamble).score < minWord {
+		if t, ok := m.history.syncAt(preamble); ok {
+			return t, true
+		}
+	}
+	if m.state == psapAsking {
+		return m.history.syncBeforeFragment()
+	}
+	return transfer{}, false
+}
+
 func (m *PSAP) transmit(out *Frame) {
 	if m.sent == 0 {
 		if m.state == psapAsking && m.starts == maxStarts {
 			m.state = psapIdle
-			m.events.add(Event{Kind: Abandoned, Sample: m.receiver.now})
+			m.events.add(Event{Kind: Abandoned, Sample: m.history.now})
 		}
 		if !m.Sending() {
 			clear(out[:])

@@ -3,15 +3,16 @@ package inband
 import (
 	"math"
 	"slices"
+
+	"github.com/ivsd/ivsd/internal/inband/fec"
 )
 
 // A condition is one way in which the channel can treat a symbol: it scales the
 // pulse by gain and adds noise to every slot, both relative to the block's usual
 // pulse. With no gain the frame was lost, and the decoder at the far end made
-// something up; with repeat, it made it from the frame before.
+// something up.
 type condition struct {
 	gain, noise float32
-	repeat      bool
 }
 
 var conditions = [...]condition{
@@ -25,7 +26,6 @@ var conditions = [...]condition{
 	{noise: 0.05},
 	{noise: 0.2},
 	{noise: 0.5},
-	{noise: 0.2, repeat: true},
 }
 
 type perCondition [len(conditions)]float32
@@ -35,29 +35,24 @@ type perCondition [len(conditions)]float32
 // that changes about once a frame, and the forward-backward algorithm weighs each
 // symbol by what it and its neighbours look like.
 type qualityModel struct {
-	// The results: the probability of each symbol value, that each symbol is not
-	// from a lost frame, and the mean probability of the likeliest values.
-	symbols    [maxBlockSymbols][2 * uplinkSlots]float32
-	intact     [maxBlockSymbols]float32
-	confidence float32
+	repeated [maxBlockSymbols]float32 // the input: how sure the repeatFinder is
+
+	// The results: the probability of each symbol value, and that each symbol is
+	// not from a lost frame.
+	symbols [maxBlockSymbols]fec.Symbol
+	intact  [maxBlockSymbols]float32
 
 	scaled  [maxBlockSymbols]levels
 	fit     [maxBlockSymbols]perCondition // the likelihood of each symbol's levels
 	weights [maxBlockSymbols]perCondition // the probability of each condition
 }
 
-const changeRate float32 = 0.7
-
 func (q *qualityModel) judge(found []levels, perFrame int) {
 	q.scale(found)
 	for i := range found {
-		var before levels
-		if i >= perFrame {
-			before = q.scaled[i-perFrame]
-		}
 		for c, cond := range conditions {
 			q.fit[i][c] = 1e-20
-			for _, p := range cond.likelihoods(&q.scaled[i], &before) {
+			for _, p := range cond.likelihoods(&q.scaled[i]) {
 				q.fit[i][c] += p
 			}
 		}
@@ -67,26 +62,24 @@ func (q *qualityModel) judge(found []levels, perFrame int) {
 		share[c] = 1 / float32(len(share))
 	}
 	for range 3 { // each pass learns how common each condition is on this line
-		share = q.smooth(len(found), &share, changeRate/float32(perFrame))
+		share = q.smooth(len(found), &share, 1/float32(perFrame))
 	}
 
-	q.confidence = 0
 	for i := range found {
-		q.symbols[i], q.intact[i] = [2 * uplinkSlots]float32{}, 0
+		q.symbols[i], q.intact[i] = fec.Symbol{}, 0
 		for c, cond := range conditions {
-			weight := q.weights[i][c]
+			weight := q.weights[i][c] * (1 - q.repeated[i])
 			if cond.gain == 0 || weight < 1e-4 {
 				continue
 			}
 			q.intact[i] += weight
-			for s, p := range cond.likelihoods(&q.scaled[i], nil) {
+			for s, p := range cond.likelihoods(&q.scaled[i]) {
 				q.symbols[i][s] += weight * p / q.fit[i][c]
 			}
 		}
 		for s := range q.symbols[i] {
 			q.symbols[i][s] += max(1-q.intact[i], 0) / (2 * uplinkSlots)
 		}
-		q.confidence += slices.Max(q.symbols[i][:]) / float32(len(found))
 	}
 }
 
@@ -108,12 +101,9 @@ func (q *qualityModel) scale(found []levels) {
 
 // likelihoods gives the density of the levels for each symbol value, up to a
 // factor that is the same for all conditions.
-func (c condition) likelihoods(l, before *levels) (p [2 * uplinkSlots]float32) {
+func (c condition) likelihoods(l *levels) (p fec.Symbol) {
 	var energy float32
-	for slot, v := range l {
-		if c.repeat {
-			v -= before[slot]
-		}
+	for _, v := range l {
 		energy += v * v
 	}
 	variance := c.noise * c.noise

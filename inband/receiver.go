@@ -1,82 +1,61 @@
 package inband
 
-import (
-	"math"
-
-	"github.com/ivsd/ivsd/internal/inband/fec"
-)
+import "github.com/ivsd/ivsd/internal/inband/fec"
 
 const (
-	// receiverHistory holds the longest block with room to either side.
-	receiverHistory = 36 * FrameSamples
-
-	fragmentChips = (fragmentSamples-fragmentSilence-1)/chipSpacing + 1
 	// Correlations of a fragment that confirm the timing, and that move it.
-	fragmentHolds = 0.4
-	fragmentMoves = 0.75
-	// fragmentsForLoss is how many may fail in a row, with no good data between.
+	fragmentHolds = 0.45
+	fragmentMoves = 0.8
+	// fragmentReach is how far off a fragment is looked for: past its side lobes,
+	// 12 and 15 chips away, so that a lock to one of them is put right.
+	fragmentReach = 16 * chipSpacing
+	// fragmentsForLoss is how many may fail in a row.
 	fragmentsForLoss = 4
 )
 
 // A receiver turns the uplink after a sync frame into an MSD.
 type receiver struct {
 	code *fec.Tables
-	raw  [receiverHistory]int16
-	now  int64 // the sample after the last in raw
 
-	mode     Mode
-	polarity int
-	origin   int64 // the start of RV0, as tracking has moved it
-	block    int   // counted from the first of RV0
-	checking bool  // the block's data is in, and its fragment comes next
-	failures int   // of fragments, in a row
+	transfer      // its origin moves as the timing is tracked
+	block    int  // counted from the first of RV0
+	checking bool // the block's data is in, and its fragment comes next
+	failures int  // of fragments, in a row
 
 	demodulator demodulator
-	soft        fec.Soft
+	symbols     [fec.Versions * fec.VersionSymbols]fec.Symbol
 	decoder     fec.Decoder
 }
 
-func (r *receiver) feed(in *Frame) {
-	copy(r.raw[:], r.raw[FrameSamples:])
-	copy(r.raw[receiverHistory-FrameSamples:], in[:])
-	r.now += FrameSamples
+func (r *receiver) begin(t transfer) {
+	r.transfer, r.block, r.checking, r.failures = t, 0, false, 0
 }
 
-// since returns the signal from a recent sample on.
-func (r *receiver) since(sample int64) []int16 {
-	return r.raw[receiverHistory-int(r.now-sample):]
-}
-
-func (r *receiver) begin(p preamble, mode Mode) {
-	r.mode, r.polarity, r.origin = mode, p.sign, p.end
-	r.block, r.checking, r.failures = 0, false, 0
-	clear(r.soft[:])
-}
-
-// step does the work that the newest frame makes possible. Any event ends the
+// step takes in a block or a fragment if one is complete. Any event ends the
 // reception; with an MSD event, msd has been written.
-func (r *receiver) step(msd *[MSDBytes]byte) (Event, bool) {
+func (r *receiver) step(h *history, msd *[MSDBytes]byte) (Event, bool) {
 	f := &formats[r.mode]
 	rv, b := r.block/len(f.blocks), f.blocks[r.block%len(f.blocks)]
 	start := r.origin + int64(rv*f.versionSamples+b.frame*FrameSamples)
 	end := start + int64(b.symbols*f.samples)
-	places := r.code.Versions[rv][symbolBits*b.firstSymbol:][:symbolBits*b.symbols]
+	received := r.symbols[:rv*fec.VersionSymbols+b.firstSymbol+b.symbols]
+	latest := received[len(received)-b.symbols:]
 
-	if !r.checking && r.now >= end+demodulatorReach {
+	switch {
+	case !r.checking && h.now >= end+demodulatorAfter:
 		r.checking = true
-		drift := r.demodulator.run(r.since(start-demodulatorReach), f.alphabet, b.symbols, r.polarity)
-		r.origin += int64(drift)
-		r.combine(places, 1)
-		if r.block >= len(f.blocks)-1 { // anything less than RV0 has too few bits
-			if decoded, ok := r.decoder.Decode(r.code, &r.soft); ok {
-				*msd = decoded
-				return Event{Kind: MSD, Sample: end, Mode: r.mode, RV: rv}, true
-			}
+		r.origin += int64(r.demodulator.run(latest, h.since(start-demodulatorBefore), f.alphabet, r.polarity))
+		if len(received) < fec.VersionSymbols { // fewer bits than the MSD has
+			break
 		}
-	}
-	if end += fragmentSamples; r.checking && r.now >= end+trackingSamples+bandReach {
+		if decoded, ok := r.decoder.Decode(r.code, received); ok {
+			*msd = decoded
+			return Event{Kind: MSD, Sample: end, Mode: r.mode, RV: rv}, true
+		}
+	case r.checking && h.now >= end+fragmentSamples+fragmentReach+bandReach:
 		r.checking = false
-		r.track(end, places)
+		end += fragmentSamples
+		r.track(h, end, latest)
 		switch r.block++; {
 		case r.failures == fragmentsForLoss:
 			return Event{Kind: Lost, Sample: end}, true
@@ -87,43 +66,25 @@ func (r *receiver) step(msd *[MSDBytes]byte) (Event, bool) {
 	return Event{}, false
 }
 
-// combine adds the last block's soft bits to those received before.
-func (r *receiver) combine(places []uint16, weight float32) {
-	for i, place := range places {
-		r.soft[place] += weight * r.demodulator.soft[i]
-	}
-}
-
-// track checks the timing against the fragment that should stop at end.
-func (r *receiver) track(end int64, places []uint16) {
-	best, bestSum, bestCorrelation := 0, 0.0, 0.0
-	for shift := -trackingSamples; shift <= trackingSamples; shift++ {
-		sum, correlation := r.matchChips(end+int64(shift), r.polarity, chipCount-fragmentChips, chipCount)
-		if correlation >= fragmentHolds && sum > bestSum && (correlation >= fragmentMoves || within(int64(shift), 1)) {
-			best, bestSum, bestCorrelation = shift, sum, correlation
+// track checks the timing against the fragment that should stop at end. The
+// demodulator follows a drift of one sample a block by itself.
+func (r *receiver) track(h *history, end int64, latest []fec.Symbol) {
+	near := h.bestFragment(end-1, 3, r.polarity)
+	far := h.bestFragment(end-fragmentReach, 2*fragmentReach+1, 0)
+	switch jump := far.end - end; {
+	case far.correlation >= fragmentMoves && far.sum > near.sum+near.sum/4:
+		intact := within(jump, 2) && far.sign == r.polarity
+		r.origin, r.polarity, r.failures = r.origin+jump, far.sign, 0
+		if !intact {
+			// The signal jumped somewhere in the block. Symbols read from the
+			// wrong place look as good as any, so the whole block has to go.
+			for i := range latest {
+				latest[i] = fec.Symbol{1, 1, 1, 1, 1, 1, 1, 1}
+			}
 		}
-	}
-	if r.failures++; bestCorrelation > 0 || r.demodulator.good() {
+	case near.correlation >= fragmentHolds:
 		r.failures = 0
+	default:
+		r.failures++
 	}
-	if !within(int64(best), 1) {
-		r.origin += int64(best)
-	}
-	if !within(int64(best), 3) {
-		// The signal jumped somewhere in the block. Symbols read from the wrong
-		// place look as good as any, so the whole block has to go.
-		r.combine(places, -1)
-	}
-}
-
-// matchChips correlates the chips from first up to stop of a preamble that ends at end.
-func (r *receiver) matchChips(end int64, sign, first, stop int) (sum, correlation float64) {
-	x := r.since(end - 1 - int64((chipCount-1-first)*chipSpacing) - bandReach)
-	energy := 1.0
-	for i, chip := range chips[first:stop] {
-		v := float64(band(x[i*chipSpacing:]))
-		sum += v * float64(sign*int(chip))
-		energy += v * v
-	}
-	return sum, sum / math.Sqrt(energy*float64(stop-first))
 }

@@ -13,7 +13,6 @@ import (
 //
 //	| silence | data | fragment | silence | data | fragment | silence | data | fragment | silence |
 const (
-	symbolBits      = 3
 	uplinkSlots     = 4
 	maxBlockSymbols = 160
 	fragmentSamples = 4 * FrameSamples
@@ -95,7 +94,7 @@ func (t *transmitter) versionSample(rv, n int) int16 {
 		switch {
 		case inData >= 0 && inFragment < 0:
 			symbol := 0
-			for _, index := range t.code.Versions[rv][symbolBits*(b.firstSymbol+inData/f.samples):][:symbolBits] {
+			for _, index := range t.code.Versions[rv][fec.SymbolBits*(b.firstSymbol+inData/f.samples):][:fec.SymbolBits] {
 				symbol = symbol<<1 | int(t.word[index])
 			}
 			return f.sample(symbol, inData%f.samples)

@@ -17,6 +17,9 @@ const (
 	CodedBits   = 3*DataBits + 4*tailSteps
 	Versions    = 8
 	VersionBits = 1380
+
+	SymbolBits     = 3
+	VersionSymbols = VersionBits / SymbolBits
 )
 
 // Tables is everything about the code that has no generating rule.
