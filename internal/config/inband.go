@@ -6,6 +6,7 @@ import (
 
 	"github.com/ivsd/ivsd/inband"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/inband/fec"
 	"github.com/ivsd/ivsd/internal/inband/tablefile"
 )
 
@@ -22,7 +23,7 @@ var (
 	})
 	faultNoTables = fault.Define(fault.Kind{
 		Code:    "inband-no-tables",
-		Meaning: "The in-band modem has no usable tables. Calls open the voice path at once and send no MSD in-band.",
+		Meaning: "The in-band modem has no usable tables. Calls that would need it open the voice path at once.",
 		Remedy:  "Make a table file with `ivsctl inband import` and name it in `inband.tables`, or set `inband.modem` to `module`.",
 	})
 )
@@ -50,7 +51,8 @@ func (i *Inband) section() section {
 			key[string]{
 				name: "tables", to: &i.Tables, def: noTables, example: tablefile.Lab,
 				doc: "The tables of the host's modem: a file made by `ivsctl inband import`; `lab`, which only ivslab's PSAP understands; " +
-					"or `none`. Without usable tables a fault shows, and calls go ahead with no in-band MSD.",
+					"or `none`. Without usable tables a fault shows, and calls go ahead with no in-band MSD. " +
+					"With the module's modem, tables are optional and serve only IMS calls.",
 			},
 		},
 		finish: i.open,
@@ -58,19 +60,35 @@ func (i *Inband) section() section {
 }
 
 func (i *Inband) open(r *review) {
-	switch name := strings.TrimSpace(i.Tables); {
-	case i.InModule():
-	case name == "" || strings.EqualFold(name, noTables):
-		i.lacking = errors.New("inband.tables is none")
-	case strings.EqualFold(name, tablefile.Lab):
-		i.tables = inband.LabTables()
+	name := strings.TrimSpace(i.Tables)
+	switch keyword := strings.ToLower(name); keyword {
+	case "", noTables:
+		i.Tables = noTables
+		if !i.InModule() {
+			i.lacking = errors.New("inband.tables is none")
+		}
+	case tablefile.Lab:
+		i.Tables, i.tables = keyword, inband.LabTables()
 	default:
 		i.tables, i.lacking = tablefile.Open(r.path(name))
 		r.reject("tables", faultOnly, i.lacking)
 	}
 }
 
-// InModule reports whether the module's own modem sends the MSD.
+// Standing is "lab", "unverified" or "verified", or empty if there are no tables.
+func (i *Inband) Standing() string {
+	switch {
+	case i.tables == nil:
+		return ""
+	case i.tables.Lab():
+		return string(fec.Lab)
+	case i.tables.Verified():
+		return string(fec.Verified)
+	}
+	return string(fec.Unverified)
+}
+
+// InModule reports whether the module's own modem sends the MSD on a CS call.
 func (i *Inband) InModule() bool { return i.Modem == "module" }
 
 // Load returns the tables of the host's modem, or nil if there is to be none, and

@@ -38,7 +38,8 @@ func TestInbandTablesAreAtWorstAFault(t *testing.T) {
 		{`tables = "absent.json"`, false, true, []fault.Code{faultNoTables}},
 		{`tables = "cut.json"`, false, true, []fault.Code{faultNoTables}},
 		{`tables = 7`, false, true, []fault.Code{faultNoTables}},
-		{"modem = 'module'\ntables = 'absent.json'", false, false, nil},
+		{"modem = 'module'", false, false, nil},
+		{"modem = 'module'\ntables = 'verified.json'", true, false, nil},
 	} {
 		text := "[ecall]\nemergency_calls = 'live'\n[vehicle]\nvin = 'ECALLEXAMPLE02020'\ntype = 'M1'\npropulsion = ['diesel']\n" +
 			"[modem]\nport = '/dev/ttyUSB2'\n[inband]\n" + c.keys
