@@ -137,6 +137,7 @@ func play(t *testing.T, rate int, cfg Config, script func(*testing.T, *scene)) {
 		cfg.Cabin, cfg.Faults, cfg.Tables = &s.cabin, &s.faults, inband.LabTables()
 		cfg.Hear = func(signal ecall.Signal) { s.mu.Lock(); s.signals = append(s.signals, signal); s.mu.Unlock() }
 		s.Pump = New(cfg, slog.New(slog.DiscardHandler))
+		s.beat = byClock // the kernel knows no simulated time
 		ctx, stop := context.WithCancel(t.Context())
 		defer stop()
 		go s.Run(ctx)

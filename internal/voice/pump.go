@@ -32,6 +32,7 @@ type Pump struct {
 	cfg  Config
 	log  *slog.Logger
 	wake chan struct{}
+	beat metronome
 
 	mu     sync.Mutex
 	orders orders
@@ -53,7 +54,7 @@ var _ ecall.Voice = (*Pump)(nil)
 
 // New returns a pump with its switch at Off.
 func New(cfg Config, log *slog.Logger) *Pump {
-	return &Pump{cfg: cfg, log: log, wake: make(chan struct{}, 1), orders: orders{position: ecall.Off}}
+	return &Pump{cfg: cfg, log: log, beat: byKernel, wake: make(chan struct{}, 1), orders: orders{position: ecall.Off}}
 }
 
 func (p *Pump) order(change func(*orders)) {
@@ -119,12 +120,16 @@ func (p *Pump) Run(ctx context.Context) {
 		// Storage may hang. Until the recordings are in, the tones stand in for them.
 		go func() { p.cfg.Faults.Report(faultPrompts, e.announcer.load(p.cfg.PromptDir)) }()
 	}
-	for {
-		for clock := (Clock{}); clock.Wait(ctx.Done()); {
-			if !e.obey(p.current()) {
-				break
-			}
+	frame := func() bool {
+		busy := e.obey(p.current())
+		if busy {
 			e.frame()
+		}
+		return busy
+	}
+	for {
+		if e.obey(p.current()) {
+			p.beat(ctx, frame)
 		}
 		select {
 		case <-ctx.Done():

@@ -318,3 +318,19 @@ func TestNoSpeakerIsNoFailure(t *testing.T) {
 		t.Error(err)
 	}
 }
+
+func TestKernelTimerMakesUpForLateTicks(t *testing.T) {
+	start, frames, closest := time.Now(), 0, time.Hour
+	byKernel(t.Context(), func() bool {
+		late := time.Since(start) - time.Duration(frames)*codec.FrameTime
+		if frames++; frames == 2 {
+			time.Sleep(500 * time.Millisecond)
+		} else if frames > 2 {
+			closest = min(closest, late)
+		}
+		return frames < 60
+	})
+	if frames != 60 || closest < 0 || closest > 400*time.Millisecond {
+		t.Errorf("%d frames, of which the most punctual after the stall was %v late", frames, closest)
+	}
+}
