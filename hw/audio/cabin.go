@@ -2,16 +2,20 @@ package audio
 
 import (
 	"context"
-	"fmt"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/ivsd/ivsd/internal/codec"
 	"github.com/ivsd/ivsd/internal/wav"
 )
 
-// speakerCushion is the frames of silence that the speaker starts with.
-const speakerCushion = 3
+const (
+	// speakerCushion is the frames of silence that the speaker starts with.
+	speakerCushion = 3
+	// longestFile bounds the memory that a WAV microphone takes, 48 kB a second.
+	longestFile = time.Hour
+)
 
 // A Cabin is the speaker and the microphone. Their devices run at 16 kHz and fail
 // apart. Speech can spare a frame, so that is how their clocks are followed.
@@ -24,12 +28,9 @@ type Cabin struct {
 
 	file      string // empty unless WAV
 	micHealth func(error)
-	recording atomic.Pointer[recording]
+	recording atomic.Pointer[wav.Clip]
 	at        int // frame of the recording
 }
-
-// A recording is the microphone's file at both sample rates.
-type recording struct{ narrow, wide []int16 }
 
 // NewCabin returns a cabin of the kind ALSA, WAV or None. The two functions hear of
 // changes in health, and must not block.
@@ -60,16 +61,9 @@ func (c *Cabin) Run(ctx context.Context) {
 }
 
 func (c *Cabin) load() error {
-	s, err := wav.ReadFile(c.file)
-	if err != nil {
-		return err
-	}
-	if s.Len() == 0 {
-		return fmt.Errorf("%s holds no samples", c.file)
-	}
-	mono := s.Mono()
-	c.recording.Store(&recording{codec.Convert(mono, s.Rate, codec.NarrowBand), codec.Convert(mono, s.Rate, codec.WideBand)})
-	return nil
+	clip, err := wav.ReadClip(c.file, longestFile)
+	c.recording.Store(clip)
+	return err
 }
 
 // HasSpeaker reports whether the cabin is of the kind ALSA.
@@ -107,7 +101,7 @@ func (c *Cabin) Use(speaker, mic bool) {
 func (c *Cabin) Exchange(speaker, mic []int16) {
 	clear(mic)
 	if r := c.recording.Load(); r != nil && mic != nil {
-		r.loop(mic, c.at)
+		loop(mic, r.For(mic), c.at)
 		c.at++
 	}
 	switch {
@@ -126,11 +120,7 @@ func (c *Cabin) Exchange(speaker, mic []int16) {
 	}
 }
 
-func (r *recording) loop(frame []int16, at int) {
-	samples := r.narrow
-	if len(frame) == codec.MaxSamples {
-		samples = r.wide
-	}
+func loop(frame, samples []int16, at int) {
 	for start := int(int64(at) * int64(len(frame)) % int64(len(samples))); len(frame) > 0; start = 0 {
 		frame = frame[copy(frame, samples[start:]):]
 	}

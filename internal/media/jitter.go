@@ -179,6 +179,8 @@ func (b *jitterBuffer) adapt(still, inPause bool) {
 		}
 	}
 	switch {
+	case b.age == 1 && now.most >= spareMargin: // the stream began with a backlog
+		b.shift(now.most - startMargin)
 	case b.age <= youth && now.any && now.least < youthMargin:
 		b.shift(now.least - youthMargin)
 	case b.starved >= starvedTicks:

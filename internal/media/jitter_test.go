@@ -68,6 +68,14 @@ func TestJitterBuffer(t *testing.T) {
 	jitter := func(most int) func(int, *rand.Rand) []time.Duration {
 		return func(i int, r *rand.Rand) []time.Duration { return ms(min(i/youth, 1) * r.IntN(most)) }
 	}
+	stall := func(frames, every int) func(int, *rand.Rand) []time.Duration {
+		return func(i int, _ *rand.Rand) []time.Duration {
+			if left := every - i%every; left <= frames {
+				return ms(20 * left)
+			}
+			return ms(0)
+		}
+	}
 	for name, c := range map[string]struct {
 		path
 		shifts, unplayed, delay int // at most
@@ -81,9 +89,8 @@ func TestJitterBuffer(t *testing.T) {
 		"delay rises, for modem":      {path{minute, true, step(0, 300)}, 1, 15, 20},
 		"delay falls":                 {path{minute, false, step(300, 0)}, 1, 15, 4},
 		"delay falls, for modem":      {path{minute, true, step(300, 0)}, 0, 0, 19},
-		"a hiccup every 10 s": {path{minute, false, func(i int, _ *rand.Rand) []time.Duration {
-			return ms(max(i%500-485, 0) / max(i%500-485, 1) * (500 - i%500) * 20)
-		}}, 0, 60, 4},
+		"2 s of backlog, for modem":   {path{minute, true, stall(100, 2000)}, 1, 100, 4},
+		"a hiccup every 10 s":         {path{minute, false, stall(14, 500)}, 0, 60, 4},
 	} {
 		got := c.play(t)
 		if got.disorder != 0 || got.Shifts > c.shifts || c.frames-got.played > c.unplayed || got.lastDelay > c.delay || got.Lost != 0 {

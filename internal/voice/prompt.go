@@ -9,14 +9,14 @@ import (
 	"path/filepath"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/internal/codec"
 	"github.com/ivsd/ivsd/internal/wav"
 )
 
 const (
-	longestPrompt = 15 // seconds; all prompts stay in memory
+	longestPrompt = 15 * time.Second // all prompts stay in memory
 	largestPrompt = 8 << 20
 
 	// In frames: the rest before a prompt repeats, and the time that a sound device
@@ -44,16 +44,13 @@ type sound interface {
 	mix(frame []int16, at int)
 }
 
-// A recording is a WAV prompt at both sample rates.
-type recording struct{ narrow, wide []int16 }
+// A recording is a prompt from a WAV file.
+type recording struct{ *wav.Clip }
 
-func (r recording) frames() int { return (len(r.wide) + codec.MaxSamples - 1) / codec.MaxSamples }
+func (r recording) frames() int { return r.Frames() }
 
 func (r recording) mix(frame []int16, at int) {
-	samples := r.narrow
-	if len(frame) == codec.MaxSamples {
-		samples = r.wide
-	}
+	samples := r.For(frame)
 	samples = samples[min(at*len(frame), len(samples)):]
 	for i := range min(len(frame), len(samples)) {
 		frame[i] = sum(frame[i], samples[i])
@@ -96,15 +93,8 @@ func readRecording(path string) (recording, error) {
 	if info, err := os.Stat(path); err == nil && info.Size() > largestPrompt {
 		return recording{}, fmt.Errorf("%s is larger than %d MiB", path, largestPrompt>>20)
 	}
-	s, err := wav.ReadFile(path)
-	if err != nil {
-		return recording{}, err
-	}
-	if s.Len() == 0 || s.Len() > longestPrompt*s.Rate {
-		return recording{}, fmt.Errorf("%s is empty or longer than %d s", path, longestPrompt)
-	}
-	mono := s.Mono()
-	return recording{codec.Convert(mono, s.Rate, codec.NarrowBand), codec.Convert(mono, s.Rate, codec.WideBand)}, nil
+	clip, err := wav.ReadClip(path, longestPrompt)
+	return recording{clip}, err
 }
 
 func (a *announcer) begin(prompt ecall.Prompt) {
