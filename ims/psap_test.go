@@ -41,8 +41,8 @@ func TestAgainstScriptedPSAP(t *testing.T) {
 		if scenario == "silence" || scenario == "trying-only" {
 			short = func(c *Config, _ *fakeNetwork) { c.EmergRequest = 2 * time.Second }
 		}
-		runs[scenario+" TCP registered"] = run{args, []option{withSIM, short}}
-		runs[scenario+" UDP anonymous"] = run{args, []option{over("udp"), short}}
+		// The tests of the whole daemon play each in every way; here they take turns.
+		runs[scenario] = run{args, []option{[]option{withSIM, over("udp")}[len(runs)%2], short}}
 	}
 	together(t, runs, func(t *testing.T, run run) {
 		cmd := exec.CommandContext(t.Context(), testenv.Program(t, "python3"), append(

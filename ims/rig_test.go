@@ -3,6 +3,7 @@ package ims
 import (
 	"bytes"
 	"context"
+	"flag"
 	"log/slog"
 	"net/netip"
 	"strings"
@@ -20,7 +21,10 @@ import (
 	"github.com/ivsd/ivsd/msd"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	_ = flag.Set("test.parallel", "8") // the tests mostly wait, however few cores there are
+	goleak.VerifyTestMain(m)
+}
 
 // patience is how long a test waits for something that must happen.
 const patience = 20 * time.Second
@@ -290,17 +294,13 @@ func eventually(t testing.TB, what string, holds func() bool) {
 	}
 }
 
-// together runs subtests that mostly wait, however few cores there are.
+// together runs named cases in parallel.
 func together[T any](t *testing.T, cases map[string]T, run func(*testing.T, T)) {
 	t.Helper()
-	var wg sync.WaitGroup
-	places := make(chan struct{}, 8)
 	for name, c := range cases {
-		places <- struct{}{}
-		wg.Go(func() {
-			defer func() { <-places }()
-			t.Run(name, func(t *testing.T) { run(t, c) })
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			run(t, c)
 		})
 	}
-	wg.Wait()
 }

@@ -158,17 +158,21 @@ func (in *Incoming) findWayBack(e *Endpoint, source string) bool {
 	return true
 }
 
-// admit starts the request's transaction, if there is room for it.
-func (e *Endpoint) admit(in *Incoming) bool {
-	// sipgo reads its copy only for a 100 Trying, so that copy has just what one repeats.
-	origin := sip.NewRequest(sip.RequestMethod(in.Method), sip.Uri{})
-	origin.SetTransport(string(in.Transport))
+// origin is a request as sipgo's transaction needs it: with what a 100 Trying repeats.
+func origin(m *Message) *sip.Request {
+	req := sip.NewRequest(sip.RequestMethod(m.Method), sip.Uri{})
+	req.SetTransport(string(m.Transport))
 	for _, name := range []string{"Via", "From", "To", "Call-ID", "CSeq"} {
-		for _, value := range in.Header.Lines(name) {
-			origin.AppendHeader(sip.NewHeader(name, value))
+		for _, value := range m.Header.Lines(name) {
+			req.AppendHeader(sip.NewHeader(name, value))
 		}
 	}
-	fsm := sip.NewServerTx(in.key, origin, in.wire, quiet)
+	return req
+}
+
+// admit starts the request's transaction, if there is room for it.
+func (e *Endpoint) admit(in *Incoming) bool {
+	fsm := sip.NewServerTx(in.key, origin(in.Message), in.wire, quiet)
 	fsm.OnTerminate(func(string, error) {
 		e.mu.Lock()
 		defer e.mu.Unlock()
