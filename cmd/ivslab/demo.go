@@ -72,7 +72,7 @@ func storyteller(out io.Writer) func(timeline.Event) {
 		if e.Layer == timeline.Vehicle && slices.Contains([]string{"crash", "button"}, e.Name) && printer.Zero == 0 {
 			printer.Zero, telling = e.At, true
 		}
-		if telling {
+		if telling && !strings.HasPrefix(e.Name, "tones") { // the in-band events say the same
 			printer.Print(e)
 		}
 		if e.Layer == timeline.Daemon && e.Name == "state" && strings.Contains(e.Text, string(ecall.Callback)) {

@@ -189,6 +189,15 @@ func TestTheSecondPortWorksWhileTheFirstIsBusy(t *testing.T) {
 	})
 }
 
+func TestAnyByteAbortsASlowCommandOfAModuleThatAllowsIt(t *testing.T) {
+	simulate(t, Config{Setup: Setup{Abortable: true, Slow: map[string]time.Duration{"+COPS=2": time.Minute}}}, func(h *host) {
+		h.ask("AT+COPS=2")
+		h.ask("AT+CGSN", "OK")
+		h.within(time.Hour)
+		h.ask("AT+CREG?", "+CREG: 0,1", "OK")
+	})
+}
+
 func TestModes(t *testing.T) {
 	simulate(t, Config{}, func(h *host) {
 		h.SetMode(Mute)

@@ -43,6 +43,7 @@ type connection struct {
 	port   *port
 	stream io.ReadWriteCloser
 	out    chan []byte
+	in     chan []byte
 	gone   chan struct{}
 	// prompt, if set, takes the bytes up to Ctrl-Z in place of the next command.
 	prompt func([]byte) reply
@@ -65,13 +66,13 @@ func (m *Module) Serve(p Port, stream io.ReadWriteCloser) (gone <-chan struct{},
 	if !isDone(m.plugged) {
 		return nil, ErrUnplugged
 	}
-	c := &connection{port: &m.ports[p], stream: stream, out: make(chan []byte, queueLen), gone: make(chan struct{})}
+	c := &connection{port: &m.ports[p], stream: stream, gone: make(chan struct{})}
+	c.in, c.out = make(chan []byte, queueLen), make(chan []byte, queueLen)
 	c.port.disconnect()
 	c.port.conn = c
-	input := make(chan []byte, queueLen)
 	m.running.Go(c.write)
-	m.running.Go(func() { m.read(c, input) })
-	m.running.Go(func() { m.interpret(c, input) })
+	m.running.Go(func() { m.read(c) })
+	m.running.Go(func() { m.interpret(c) })
 	return c.gone, nil
 }
 
@@ -120,8 +121,8 @@ func (c *connection) write() {
 }
 
 // read keeps taking the host's bytes while a slow command runs.
-func (m *Module) read(c *connection, input chan<- []byte) {
-	defer close(input)
+func (m *Module) read(c *connection) {
+	defer close(c.in)
 	buf := make([]byte, 512)
 	for {
 		n, err := c.stream.Read(buf)
@@ -134,15 +135,15 @@ func (m *Module) read(c *connection, input chan<- []byte) {
 			return
 		}
 		select {
-		case input <- bytes.Clone(buf[:n]):
+		case c.in <- bytes.Clone(buf[:n]):
 		default:
 		}
 	}
 }
 
-func (m *Module) interpret(c *connection, input <-chan []byte) {
+func (m *Module) interpret(c *connection) {
 	var line []byte
-	for chunk := range input {
+	for chunk := range c.in {
 		for _, b := range chunk {
 			switch {
 			case c.prompt != nil && (b == ctrlZ || b == escape):
@@ -198,6 +199,14 @@ func (m *Module) take(c *connection, line string) {
 		c.send(garbage(line))
 	case mode == Endless:
 		m.babble(c, ended)
+	case delay > 0 && m.cfg.Abortable:
+		select {
+		case <-time.After(delay):
+			m.execute(c, body, ended)
+		case <-c.in: // these bytes are lost
+			m.execute(c, "", ended)
+		case <-ended:
+		}
 	case c.pause(delay, ended):
 		m.execute(c, body, ended)
 	}

@@ -21,8 +21,10 @@ type Setup struct {
 	// Shape is where a quirk that has several shapes starts going through them.
 	Shape uint8 `toml:"shape"`
 	// Slow delays the commands that begin with a key, such as "+CGACT=1".
-	// Their port takes nothing else meanwhile.
+	// Their port takes nothing else meanwhile, unless they are Abortable.
 	Slow map[string]time.Duration `toml:"slow"`
+	// Abortable lets any byte from the host end a slow command (V.250 5.6.1).
+	Abortable bool `toml:"abortable"`
 	// Refuse lists beginnings of commands that get ERROR.
 	Refuse []string `toml:"refuse"`
 	// KeepsECallOnly makes the module stay off the network by itself with an

@@ -1,6 +1,7 @@
 package rig
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -86,6 +87,8 @@ var Verbs = []Verb{
 		_, err := r.Control.Cancel(ctx)
 		return err
 	})},
+	{"car-sends", "TEXT", "The car sends text on the data channel", carSends},
+	{"car-reads", "TEXT", "The car fetches the latest data from the PSAP, which has to be this", carReads},
 	{"kill", "", "ivsd gets SIGKILL", plain(func(_ context.Context, r *Rig) error { return r.Kill() })},
 	{"stop", "", "ivsd gets SIGTERM", plain(func(_ context.Context, r *Rig) error { return r.Stop() })},
 	{"start", "", "ivsd is started again", plain(func(ctx context.Context, r *Rig) error { return r.StartDaemon(ctx) })},
@@ -239,6 +242,24 @@ func request(action string) (deed, error) {
 }
 
 const textType = "text/plain"
+
+func carSends(text string) (deed, error) {
+	return func(ctx context.Context, r *Rig) error { return r.Control.SendData(ctx, textType, []byte(text)) }, nil
+}
+
+func carReads(text string) (deed, error) {
+	return func(ctx context.Context, r *Rig) error {
+		inbox, err := r.Control.Inbox(ctx)
+		if err != nil || len(inbox.Items) == 0 {
+			return cmp.Or(err, errors.New("no data has come"))
+		}
+		got, err := r.Control.FetchData(ctx, inbox.Items[len(inbox.Items)-1].ID)
+		if err == nil && string(got) != text {
+			return fmt.Errorf("the data is %.80q", got)
+		}
+		return err
+	}, nil
+}
 
 func psapSends(text string) (deed, error) {
 	return withPSAP(func(ctx context.Context, r *Rig) error { return r.PSAP.SendData(ctx, textType, []byte(text)) }), nil

@@ -82,6 +82,7 @@ type Rig struct {
 	cfg Config
 	// scratch is short enough for the sockets' paths, whatever Dir is.
 	scratch string
+	claim   *os.File        // the directory, locked
 	ctx     context.Context // ends with Close
 	cancel  context.CancelFunc
 	running sync.WaitGroup
@@ -144,7 +145,7 @@ func (r *Rig) makeDirectories() (err error) {
 	if r.cfg.Dir, err = filepath.Abs(r.cfg.Dir); err != nil {
 		return err
 	}
-	return os.MkdirAll(r.path(stateDir), 0o750)
+	return r.claimDirectory()
 }
 
 // The names in the rig's directory.
@@ -288,6 +289,9 @@ func (r *Rig) Close() error {
 		errs = append(errs, r.PSAP.Close())
 	}
 	r.running.Wait()
+	if r.claim != nil {
+		errs = append(errs, r.claim.Close())
+	}
 	return errors.Join(append(errs, os.RemoveAll(r.scratch))...)
 }
 

@@ -2,12 +2,14 @@ package rig
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"strings"
 	"time"
 
 	"github.com/pelletier/go-toml/v2"
+	"golang.org/x/sys/unix"
 
 	"github.com/ivsd/ivsd/inband"
 	"github.com/ivsd/ivsd/internal/bench/desk"
@@ -24,10 +26,25 @@ const heading = `# Written by ivslab, which writes it anew at each start.
 
 `
 
-func (r *Rig) writeConfiguration() error {
+// claimDirectory makes sure that nobody's work is overwritten, and that no other
+// bench is using the directory.
+func (r *Rig) claimDirectory() (err error) {
 	if old, err := os.ReadFile(r.ConfigFile()); err == nil && !strings.HasPrefix(string(old), heading) {
 		return fmt.Errorf("%s is not the bench's, and would be overwritten: choose another directory", r.ConfigFile())
 	}
+	if err := os.MkdirAll(r.path(stateDir), 0o750); err != nil {
+		return err
+	}
+	if r.claim, err = os.Open(r.cfg.Dir); err != nil {
+		return err
+	}
+	if err := unix.Flock(int(r.claim.Fd()), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		return fmt.Errorf("another bench is running in %s: end it, or choose another directory", r.cfg.Dir)
+	}
+	return nil
+}
+
+func (r *Rig) writeConfiguration() error {
 	cabin := "none"
 	if r.cfg.Microphone != Silent {
 		cabin = "wav:" + r.path(cabinFile)

@@ -100,7 +100,7 @@ func (s *Scenario) run(ctx context.Context, opts Options, result *Result) error 
 	dismiss()
 	judge.Wait()
 	result.Events, result.Log = r.Timeline.Events(), r.Log()
-	return errors.Join(errors.Join(verdicts...), errors.Join(errs...), s.checkPrivacy(r, result.Log))
+	return errors.Join(errors.Join(verdicts...), errors.Join(errs...), s.checkLog(r, result.Log))
 }
 
 // checkSettings blames what is wrong with the daemon's configuration on the scenario's lines.
@@ -153,12 +153,16 @@ func (s *Scenario) judge(r *rig.Rig, e timeline.Event, result *Result) error {
 	return nil
 }
 
-// checkPrivacy searches the daemon's log for what would identify the car.
-func (s *Scenario) checkPrivacy(r *rig.Rig, log string) error {
-	if s.doc.Has("ivsd.daemon.trace") {
-		return nil
-	}
+// checkLog searches the daemon's log for a panic that it survived, and for what
+// would identify the car.
+func (s *Scenario) checkLog(r *rig.Rig, log string) error {
 	var errs []error
+	if strings.Contains(log, "panic") {
+		errs = append(errs, errors.New("ivsd's log tells of a panic"))
+	}
+	if strings.Contains(log, "code=trace") { // tracing shows as a fault, and may log anything
+		return errors.Join(errs...)
+	}
 	for _, secret := range [][2]string{{"VIN", r.Car.Knows().VIN}, {"IMSI", card.IMSI}, {"IMEI", module.IMEI[:8]}, {"phone number", "7700900"}} {
 		if strings.Contains(log, secret[1]) {
 			errs = append(errs, fmt.Errorf("ivsd's log holds the %s", secret[0]))

@@ -16,6 +16,7 @@ import (
 
 	"github.com/ivsd/ivsd/internal/bench/rig"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
+	_ "github.com/ivsd/ivsd/internal/daemon" // or go test would keep a result after the daemon has changed
 	"github.com/ivsd/ivsd/internal/testenv"
 )
 
@@ -63,9 +64,7 @@ func build(root string) (string, error) {
 	if out, err := cmd.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building ivsd: %w\n%s", err, out)
 	}
-	// go test keeps a result until a file that the test opened changes.
-	_, err = os.Stat(path)
-	return path, err
+	return path, nil
 }
 
 // Start starts a rig and its daemon, and waits until that is ready. At the end of
