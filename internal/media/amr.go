@@ -30,14 +30,22 @@ func (p packing) padded(bits int) int {
 	return bits
 }
 
-// packAMR appends the payload for one stored frame. It requests no mode.
-func (p packing) packAMR(dst, frame []byte) []byte {
+// packAMR appends the payload for some stored frames. It requests no mode.
+func (p packing) packAMR(dst []byte, frames ...[]byte) []byte {
 	w := bitWriter{out: dst}
-	speech, _ := p.codec.FrameBits(codec.Header(frame[0]).Type())
 	w.write(noRequest<<4, p.padded(cmrBits))
-	w.write(frame[0], p.padded(tocBits))
-	for i, b := range frame[1:] {
-		w.write(b, min(8, speech-8*i))
+	for i, frame := range frames {
+		entry := frame[0]
+		if i < len(frames)-1 {
+			entry |= follows
+		}
+		w.write(entry, p.padded(tocBits))
+	}
+	for _, frame := range frames {
+		speech, _ := p.codec.FrameBits(codec.Header(frame[0]).Type())
+		for i, b := range frame[1:] {
+			w.write(b, min(8, p.padded(speech)-8*i))
+		}
 	}
 	return w.out
 }

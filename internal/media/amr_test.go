@@ -49,6 +49,9 @@ func TestPayloadsOfSeveralFrames(t *testing.T) {
 			!slices.EqualFunc(got.frames, c.frames, func(frame []byte, want string) bool { return bytes.Equal(frame, bitsOf(want)) }) {
 			t.Errorf("%v: request %d, frames %x", p, got.request, got.frames)
 		}
+		if again := p.packAMR(nil, got.frames...); again[0]&0x0f != payload[0]&0x0f || !bytes.Equal(again[1:], payload[1:]) {
+			t.Errorf("%v: packed as %x", p, again)
+		}
 		for _, bad := range [][]byte{nil, payload[:1], payload[:len(payload)-1], append(payload, 0), bytes.Repeat([]byte{0xff}, 99), {0xf6, 0x60}} {
 			if got.unpack(p, bad) {
 				t.Errorf("%v takes %x", p, bad)
@@ -96,6 +99,35 @@ func TestSenderKeepsToTheModeLimits(t *testing.T) {
 		}
 		if strings.TrimSpace(string(got)) != c.want {
 			t.Errorf("%q, CMR %v: modes %s, want %s", c.lines, c.requests, got, c.want)
+		}
+	}
+}
+
+func TestPacketsFollowThePeersPtime(t *testing.T) {
+	const amr = "96 | a=rtpmap:96 AMR-WB/16000"
+	speech := slices.Concat(soundtest.Voice(16000, 8000), make([]int16, 16000), soundtest.Voice(16000, 16000))
+	var want []int16
+	for _, c := range []struct {
+		lines  string
+		frames int
+	}{{"", 1}, {" | a=ptime:10", 1}, {" | a=ptime:40", 2}, {" | a=ptime:80 | a=maxptime:60", 3}, {" | a=ptime:240", 4}} {
+		from, to := wire(t, Config{}, amr+c.lines), wire(t, Config{}, amr)
+		var heard []int16
+		most := 0
+		for frame := range slices.Chunk(speech, 320) {
+			from.step(frame...)
+			for _, packet := range from.sent {
+				to.deliver(packet)
+				most = max(most, len(to.in.amr.frames))
+			}
+			from.sent, heard = nil, append(heard, to.step()...)
+		}
+		heard = heard[(c.frames-1)*320:][:len(speech)-mostSent*320]
+		if want == nil {
+			want = heard
+		}
+		if most != c.frames || !slices.Equal(heard, want) || soundtest.RMS(heard) < 1000 {
+			t.Errorf("%q: up to %d frames a packet; same audio: %v", c.lines, most, slices.Equal(heard, want))
 		}
 	}
 }

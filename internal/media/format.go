@@ -130,7 +130,7 @@ func (f *format) parseAMR(fmtp string) bool {
 			if f.modes == 0 {
 				return false
 			}
-		case "crc", "robust-sorting", "interleaving": // TS 26.114 7.4.2 rules them out
+		case "crc", "robust-sorting", "interleaving": // TS 26.114 table 6.1 rules them out
 			if value != "0" {
 				return false
 			}

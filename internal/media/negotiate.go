@@ -63,7 +63,7 @@ func (s *Session) Offer() *sdp.SessionDescription {
 		}
 	}
 	s.offered = slices.Clone(s.declared)
-	return s.describe(s.offered, direction{send: true, receive: !s.holding})
+	return s.describe(s.offered, direction{send: true, receive: !s.holding}, rtcpBits)
 }
 
 func (c Config) packings() (list []packing) {
@@ -136,15 +136,29 @@ func (s *Session) Answer(offer *sdp.SessionDescription) (*sdp.SessionDescription
 	if err != nil {
 		return nil, err
 	}
-	at := slices.IndexFunc(p.formats, func(f format) bool { return slices.Contains(s.cfg.packings(), f.packing) })
-	if at < 0 {
+	chosen, ok := s.cfg.choose(p.formats)
+	if !ok {
 		return nil, ErrNoCodec
 	}
-	chosen := p.formats[at]
 	s.declared = []format{chosen}
 	s.events = slices.DeleteFunc(p.events, func(e events) bool { return e.rate != chosen.codec.Rate() })
 	s.settle(offer, p, []agreed{{chosen, chosen.number}})
-	return s.describe(s.declared, s.peer.flow), nil
+	if p.noRTCP { // TS 26.114 7.3.1
+		return s.describe(s.declared, s.peer.flow, 0), nil
+	}
+	return s.describe(s.declared, s.peer.flow, rtcpBits), nil
+}
+
+// choose takes the offerer's first codec that we have, and its bandwidth-efficient
+// packing if that is offered at all (TS 26.114 table 6.3).
+func (c Config) choose(offered []format) (chosen format, ok bool) {
+	ours := c.packings()
+	for _, f := range offered {
+		if slices.Contains(ours, f.packing) && (!ok || chosen.octetAligned && f.packing == packing{codec: chosen.codec}) {
+			chosen, ok = f, true
+		}
+	}
+	return chosen, ok
 }
 
 func (s *Session) peerOf(d *sdp.SessionDescription) (peer, error) {
@@ -173,7 +187,7 @@ func (s *Session) settle(theirs *sdp.SessionDescription, p peer, formats []agree
 	s.connect(p, formats)
 }
 
-func (s *Session) describe(formats []format, flow direction) *sdp.SessionDescription {
+func (s *Session) describe(formats []format, flow direction, reportBits uint64) *sdp.SessionDescription {
 	kilobits := 0
 	for _, f := range formats {
 		kilobits = max(kilobits, f.kilobits(f.allowed().highest(), s.cfg.Local.Is4()))
@@ -181,7 +195,7 @@ func (s *Session) describe(formats []format, flow direction) *sdp.SessionDescrip
 	limit := sdp.Bandwidth{Type: "AS", Bandwidth: uint64(kilobits)}
 	audio := &sdp.MediaDescription{
 		MediaName: sdp.MediaName{Media: "audio", Port: sdp.RangedPort{Value: int(s.rtp.local.Port())}, Protos: []string{"RTP", "AVP"}},
-		Bandwidth: []sdp.Bandwidth{limit, {Type: "RS"}, {Type: "RR", Bandwidth: rtcpBits}},
+		Bandwidth: []sdp.Bandwidth{limit, {Type: "RS"}, {Type: "RR", Bandwidth: reportBits}},
 	}
 	for _, f := range formats {
 		f.addTo(audio)

@@ -73,7 +73,7 @@ func (s *Session) report(goodbye bool) {
 	s.reports.sentThen = [2]int{s.stats.Sent, sentThen[0]}
 	if s.stats.Sent != sentThen[1] { // RFC 3550 6.4
 		report = &rtcp.SenderReport{
-			SSRC: ssrc, NTPTime: ntpTime(now), RTPTime: s.out.header.Timestamp,
+			SSRC: ssrc, NTPTime: ntpTime(now), RTPTime: s.out.clock,
 			PacketCount: uint32(s.stats.Sent), OctetCount: s.out.octets, Reports: blocks,
 		}
 	}

@@ -8,8 +8,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/pion/sdp/v3"
+
+	"github.com/ivsd/ivsd/internal/codec"
 )
 
 // Limits of a session description. Real ones have 2 KiB and two or three m-lines.
@@ -110,11 +113,13 @@ var directionNames = map[direction]string{
 
 // A peer is what the far end's description says of its audio.
 type peer struct {
-	rtp, rtcp netip.AddrPort // rtcp is zero if the peer wants none
-	flow      direction      // seen from our end
-	kilobits  int            // b=AS, or 0
-	formats   []format       // those that we know, in the peer's order
-	events    []events
+	rtp, rtcp       netip.AddrPort // rtcp is zero if none is to be sent
+	flow            direction      // seen from our end
+	kilobits        int            // b=AS, or 0
+	noRTCP          bool
+	framesPerPacket int      // of AMR, by its ptime
+	formats         []format // those that we know, in the peer's order
+	events          []events
 }
 
 func parsePeer(d *sdp.SessionDescription, m *sdp.MediaDescription) (peer, error) {
@@ -137,14 +142,29 @@ func parsePeer(d *sdp.SessionDescription, m *sdp.MediaDescription) (peer, error)
 			}
 		}
 	}
-	if addr.IsUnspecified() { // the hold of RFC 2543
+	senders, saidSenders := bandwidth(m, "RS")
+	receivers, saidReceivers := bandwidth(m, "RR")
+	p.noRTCP = saidSenders && saidReceivers && senders+receivers == 0 // RFC 3556 2
+	if addr.IsUnspecified() {                                         // the hold of RFC 2543
 		p.flow.send = false
-	} else {
+	} else if !p.noRTCP {
 		p.rtcp = rtcpAddress(m, p.rtp)
 	}
+	p.framesPerPacket = framesPerPacket(m)
 	p.kilobits, _ = bandwidth(m, "AS")
 	p.formats, p.events = parseFormats(m)
 	return p, nil
+}
+
+func framesPerPacket(m *sdp.MediaDescription) int {
+	frames := func(key string, otherwise int) int {
+		value, _ := m.Attribute(key)
+		if milliseconds, err := strconv.ParseUint(strings.TrimSpace(value), 10, 16); err == nil {
+			return int(time.Duration(milliseconds) * time.Millisecond / codec.FrameTime)
+		}
+		return otherwise
+	}
+	return max(min(frames("ptime", 1), frames("maxptime", mostSent), mostSent), 1)
 }
 
 func bandwidth(m *sdp.MediaDescription, kind string) (value int, given bool) {
@@ -156,13 +176,8 @@ func bandwidth(m *sdp.MediaDescription, kind string) (value int, given bool) {
 	return 0, false
 }
 
-// rtcpAddress follows RFC 3605 and, for no RTCP at all, RFC 3556 2.
+// rtcpAddress follows RFC 3605.
 func rtcpAddress(m *sdp.MediaDescription, rtp netip.AddrPort) netip.AddrPort {
-	senders, saidSenders := bandwidth(m, "RS")
-	receivers, saidReceivers := bandwidth(m, "RR")
-	if saidSenders && saidReceivers && senders+receivers == 0 {
-		return netip.AddrPort{}
-	}
 	addr, port := rtp.Addr(), rtp.Port()+1
 	value, _ := m.Attribute("rtcp")
 	if field := strings.Fields(value); len(field) > 0 {

@@ -62,10 +62,14 @@ func TestAnswers(t *testing.T) {
 	for offer, want := range map[string]string{
 		"m=audio 4000 RTP/AVP 18 8 0":                     pcma + " | a=sendrecv",
 		"m=audio 4000 RTP/AVP 8 | a=sendonly":             pcma + " | a=recvonly",
+		"m=audio 4000 RTP/AVP 8 | b=RS:0 | b=RR:0":        strings.Replace(pcma, "RR:2000", "RR:0", 1) + " | a=sendrecv",
 		"a=inactive | m=audio 4000 RTP/AVP 8":             pcma + " | a=inactive",
 		"a=inactive | m=audio 4 RTP/AVP 8 | a=recvonly":   pcma + " | a=sendonly",
 		"m=audio 4000 RTP/AVP 8 | c=IN IP4 0.0.0.0":       pcma + " | a=recvonly",
 		"m=audio 4 RTP/AVP 8 | b=X-Y:z | y=? | a= | i=hi": pcma + " | a=sendrecv",
+
+		"m=audio 4 RTP/AVP 96 8 97 | a=rtpmap:96 AMR/8000 | a=fmtp:96 octet-align=1 | a=rtpmap:97 AMR/8000": "m=audio PORT RTP/AVP 97 | b=AS:29 | " +
+			rtcpOn + " | a=rtpmap:97 AMR/8000/1 | a=fmtp:97 " + amrFmtp + " | " + times + " | a=sendrecv",
 
 		"m=image 9 udptl t38 | m=audio 6 RTP/SAVP 0 | m=audio 4 RTP/AVP 8 | m=message 7 TCP/MSRP *": "m=image 0 udptl t38 | " +
 			"m=audio 0 RTP/SAVP 0 | " + pcma + " | a=sendrecv | m=message 0 TCP/MSRP *",

@@ -8,12 +8,17 @@ import (
 	"github.com/ivsd/ivsd/internal/codec"
 )
 
-const rtpHeader = 12
+const (
+	rtpHeader = 12
+	// mostSent is the most AMR frames in a packet of ours (TS 26.114 7.4.2).
+	mostSent = 4
+)
 
-// A sender is the outgoing half of a session. Each packet holds one frame.
+// A sender is the outgoing half of a session.
 type sender struct {
 	send    func([]byte)
 	header  rtp.Header // of the next packet
+	clock   uint32     // timestamp of the next frame
 	octets  uint32     // of payload, for RTCP
 	talking bool       // the last frame went out as speech
 
@@ -23,20 +28,22 @@ type sender struct {
 	mode    codec.Mode
 	frames  int
 
-	coded  [codec.MaxFrame]byte
-	packet [rtpHeader + codec.MaxFrame]byte
+	held   int // frames that wait for their packet to fill
+	coded  [mostSent][]byte
+	room   [mostSent][codec.MaxFrame]byte
+	packet [rtpHeader + 1 + mostSent*maxStored]byte
 }
 
 func (o *sender) start(send func([]byte)) {
-	o.send = send
-	o.header = rtp.Header{Version: 2, SSRC: rand.Uint32(), Timestamp: rand.Uint32(), SequenceNumber: uint16(rand.IntN(1 << 15))}
+	o.send, o.clock = send, rand.Uint32()
+	o.header = rtp.Header{Version: 2, SSRC: rand.Uint32(), SequenceNumber: uint16(rand.IntN(1 << 15))}
 }
 
 func (o *sender) close() {
 	if o.encoder != nil {
 		o.encoder.Close()
 	}
-	o.encoder, o.talking = nil, false
+	o.encoder, o.talking, o.held = nil, false, 0
 }
 
 // Send codes one frame and sends it, unless the call is on hold or DTX leaves it out.
@@ -46,9 +53,9 @@ func (s *Session) Send(frame []int16) {
 	if s.ready(frame) && s.peer.flow.send {
 		s.encode(frame)
 	} else {
-		s.out.talking = false
+		s.out.talking, s.out.held = false, 0
 	}
-	s.out.header.Timestamp += uint32(len(frame))
+	s.out.clock += uint32(len(frame))
 }
 
 func (s *Session) encode(frame []int16) {
@@ -57,24 +64,32 @@ func (s *Session) encode(frame []int16) {
 		o.encoder, o.mode = codec.NewEncoder(f.codec, !s.modem), o.wanted()
 	}
 	o.encoder.SetDTX(!s.modem)
-	packet, speech := o.packet[:rtpHeader], true
-	if f.codec.IsAMR() {
-		coded := o.encoder.Encode(o.coded[:0], frame, o.nextMode(f.format))
-		kind := codec.Header(coded[0]).Type()
-		if speech = f.codec.IsSpeech(kind); kind != codec.NoData {
-			packet = f.packAMR(packet, coded)
-		}
-	} else {
-		packet = o.encoder.Encode(packet, frame, 0)
+	coded := o.encoder.Encode(o.room[o.held][:0], frame, o.nextMode(f.format))
+	kind := codec.Header(coded[0]).Type()
+	speech := !f.codec.IsAMR() || f.codec.IsSpeech(kind)
+	if o.held == 0 {
+		o.header.Timestamp, o.header.Marker = o.clock, speech && !o.talking // RFC 4867 4.1
 	}
-	o.header.Marker, o.talking = speech && !o.talking, speech // RFC 4867 4.1
-	if len(packet) == rtpHeader {
-		return
+	if o.talking = speech; speech || kind != codec.NoData {
+		o.coded[o.held] = coded
+		o.held++
 	}
-	o.header.PayloadType = uint8(f.number)
+	switch {
+	case !f.codec.IsAMR():
+		s.transmit(append(o.packet[:rtpHeader], coded...))
+	case o.held >= s.peer.framesPerPacket, o.held > 0 && !speech: // a pause ends a packet
+		s.transmit(f.packAMR(o.packet[:rtpHeader], o.coded[:o.held]...))
+	}
+}
+
+// transmit sends a packet that has room for its header.
+func (s *Session) transmit(packet []byte) {
+	o := &s.out
+	o.header.PayloadType = uint8(s.format.number)
 	_, _ = o.header.MarshalTo(packet) // it fails only for lack of room
 	o.header.SequenceNumber++
 	o.octets += uint32(len(packet) - rtpHeader)
+	o.held = 0
 	s.stats.Sent++
 	if s.cfg.Impair != nil {
 		s.cfg.Impair(packet, o.send)
