@@ -64,7 +64,7 @@ func run(t *testing.T, stdin string, args ...string) (stdout, stderr string, cod
 
 func TestVersion(t *testing.T) {
 	stdout, stderr, code := run(t, "", "--version")
-	if want := "ivsctl " + build.Version() + "\n"; stdout != want || stderr != "" || code != 0 {
+	if want := "ivsctl version " + build.Version() + "\n"; stdout != want || stderr != "" || code != 0 {
 		t.Errorf("got %q, %q and exit code %d, want %q", stdout, stderr, code, want)
 	}
 }

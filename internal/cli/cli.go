@@ -42,8 +42,9 @@ var run = Run
 // Run executes the command that args name, prints its error, and returns the
 // exit code.
 func Run(root *cobra.Command, args []string) int {
+	// No template of our own here: text/template would keep every method of every
+	// type in the binary.
 	root.Version = build.Version()
-	root.SetVersionTemplate("{{.Name}} {{.Version}}\n")
 	root.SilenceErrors, root.SilenceUsage = true, true
 	root.SetArgs(append([]string{}, args...)) // cobra takes nil to mean os.Args
 	addCompletion(root)

@@ -35,7 +35,7 @@ func TestExitCodes(t *testing.T) {
 	}{
 		{"group works", 0, "", ""},
 		{"serves", 0, "", ""},
-		{"--version", 0, "prog 0.", ""},
+		{"--version", 0, "prog version 0.", ""},
 		{"group --help", 0, "works", ""},
 		{"completion bash --help", 0, "Examples:", ""},
 		{"fails", 1, "", "prog: one\\x1b\nprog: two\n"},

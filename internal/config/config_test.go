@@ -79,7 +79,7 @@ func TestLetterCaseAndEncodingChangeNothing(t *testing.T) {
 		"# f\xfcr K\xf6ln\n" + fixedKeys,
 		"\xff\xfe" + strings.Join(strings.Split(fixedKeys, ""), "\x00") + "\x00",
 		edited(`"live"`, `"LIVE"`, "ECALLEXAMPLE", "ecallexample", `"M1"`, `"m1"`, "gasoline", "Gasoline", "probe", "Probe",
-			"host", "Host", `"on"`, `"ON"`, "10s", "10S", "amr", "AMR", "[ims]", "[IMS]", "vin", "VIN"),
+			"3gpp", "3GPP", "alsa:", "ALSA:", `"lab"`, `"LAB"`, "host", "Host", `"on"`, `"ON"`, "10s", "10S", "amr", "AMR", "[ims]", "[IMS]", "vin", "VIN"),
 	} {
 		c, err := parseText(text)
 		if err != nil {

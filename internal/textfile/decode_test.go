@@ -76,6 +76,13 @@ func TestDecode(t *testing.T) {
 	}
 }
 
+func TestPastedSpacesAreSpaces(t *testing.T) {
+	var got sample
+	if err := decodeSample("\u00a0mode\u2009=\u00a0'fast'\u200b\n", &got); err != nil || got.Mode != "fast" {
+		t.Errorf("got %q, %v", got.Mode, err)
+	}
+}
+
 func TestProblemsNameLineKeyAndRemedy(t *testing.T) {
 	for _, c := range []struct{ text, want string }{
 		{"\nmdoe = 1", `f.toml:2: mdoe: unknown key: did you mean "mode"?`},
@@ -99,7 +106,7 @@ func TestProblemsNameLineKeyAndRemedy(t *testing.T) {
 		{"name = ''\nNAME = ''", `given twice`},
 		{"name = ''\nname = ''", `f.toml:2: name: `},
 		{"name = “a”", `f.toml:1: name: `},
-		{"name = “a”", `use plain quotes`},
+		{"name = “a”", `typographic quotes: use plain ones`},
 		{`name = "C:\data"`, `double each backslash`},
 		{"\n[step\n", `f.toml:2: step: `},
 		{`"\u001b[2J" = 1`, `f.toml:1: \x1b[2J: unknown key`},

@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/pelletier/go-toml/v2"
 	"github.com/pelletier/go-toml/v2/unstable"
@@ -47,11 +48,27 @@ func ParseTOML(name string, raw []byte) (*Document, error) {
 	}
 	text := Clean(raw)
 	d := &Document{name: name, lines: map[string]int{}}
-	if err := toml.Unmarshal(text, &d.root); err != nil {
+	err := toml.Unmarshal(text, &d.root)
+	if err != nil {
+		// Text pasted from a web page or a PDF has spaces that only look plain.
+		text, d.root = bytes.Map(plainSpace, text), nil
+		err = toml.Unmarshal(text, &d.root)
+	}
+	if err != nil {
 		return nil, Problems{syntaxProblem(name, text, err)}
 	}
 	d.findLines(text)
 	return d, nil
+}
+
+func plainSpace(r rune) rune {
+	switch {
+	case unicode.Is(unicode.Zs, r):
+		return ' '
+	case r == '\u200b' || r == '\ufeff':
+		return -1
+	}
+	return r
 }
 
 // Has reports whether the file sets the key, or anything below it.
@@ -169,7 +186,7 @@ func skim(text []byte) []assignment {
 // elsewhere. It returns "" unless the text gives exactly one value for it.
 func Salvage(raw []byte, key string) string {
 	found := ""
-	for _, a := range skim(Clean(raw)) {
+	for _, a := range skim(bytes.Map(plainSpace, Clean(raw))) {
 		if !strings.EqualFold(a.key, key) {
 			continue
 		}
@@ -198,7 +215,7 @@ func syntaxProblem(name string, text []byte, err error) Problem {
 	case strings.Contains(cause, "already"):
 		remedy = "keep only one of the two"
 	case strings.ContainsAny(culprit.value, "“”„‘’«»"):
-		remedy = `use plain quotes (") in place of the typographic ones`
+		cause, remedy = "typographic quotes", `use plain ones (")`
 	case bareWord.MatchString(culprit.value):
 		cause, remedy = "not a TOML value", `put text and durations in quotes, such as "10s"; true and false are in lower case`
 	case strings.Contains(culprit.value, `\`):
