@@ -19,7 +19,7 @@ type CardState int
 // The states.
 const (
 	CardUnknown CardState = iota // not read yet, or the module does not say
-	CardBusy                     // or its reading was interrupted, and will be repeated
+	CardBusy                     // or still being read; the identities may be there already
 	CardAbsent
 	CardLocked
 	CardFailed
@@ -71,44 +71,45 @@ func (e *errand) cardState() CardState {
 	return CardUnknown
 }
 
+// readCard makes the identity known as soon as it has it: a real card takes
+// seconds over the rest, and a call with no identity cannot be called back.
 func (e *errand) readCard() {
-	card, isim := e.readFiles(e.cardState())
-	var appeared bool
-	e.update(func(s *Status) {
-		old := s.Card
-		// A card that was interrupted in the reading is most likely still the same.
-		if e.unfinished && old.State == CardReady && (card.IMSI == "" || card.IMSI == old.IMSI) {
-			return
-		}
-		appeared = s.Surveyed && old.State != CardReady && card.State == CardReady
-		s.Card, e.isim = card, isim
-	})
-	if appeared {
-		e.schedule(allChores &^ readCard) // without a card, modules refuse much of the set-up
+	card := Card{State: e.cardState()}
+	if card.State == CardReady || card.State == CardUnknown {
+		reply, _ := e.ask("AT+CIMI")
+		card.IMSI = reply.Value("+CIMI", func(s string) bool { return at.Digits(s, 6, 15) })
+	}
+	if card.State != CardReady && card.IMSI == "" && !e.unfinished {
+		e.setCard(card, nil)
+		return
+	}
+	card.State, card.MNCDigits = CardBusy, uicc.ReadMNCDigits(e.restrictedAccess)
+	isim, aid := e.readISIM()
+	card.IMPI, card.IMPU, card.Domain = isim.IMPI, isim.IMPU, isim.Domain
+	e.setCard(card, aid)
+
+	if usim := uicc.ReadUSIM(e.restrictedAccess); !e.unfinished {
+		card.State, card.FilesRead, card.ECallOnly = CardReady, usim.Readable, usim.ECallOnly
+		card.Test, card.Reconfiguration = Address(usim.Test), Address(usim.Reconfiguration)
+		card.EmergencyNumbers = usim.EmergencyNumbers
+		e.setCard(card, aid)
 	}
 }
 
-// readFiles also returns the ISIM's AID.
-func (e *errand) readFiles(state CardState) (Card, []byte) {
-	card := Card{State: state}
-	if state != CardReady && state != CardUnknown {
-		return card, nil
+func (m *Modem) setCard(card Card, isim []byte) {
+	var appeared bool
+	m.update(func(s *Status) {
+		old := s.Card
+		// A part of what is most likely the same card does not replace the whole.
+		if card.State == CardBusy && old.State == CardReady && (card.IMSI == "" || card.IMSI == old.IMSI) {
+			return
+		}
+		appeared = s.Surveyed && old.State != CardReady && card.State == CardReady
+		s.Card, m.isim = card, isim
+	})
+	if appeared {
+		m.schedule(allChores &^ readCard) // without a card, modules refuse much of the set-up
 	}
-	reply, _ := e.ask("AT+CIMI")
-	card.IMSI = reply.Value("+CIMI", func(s string) bool { return at.Digits(s, 6, 15) })
-	if card.IMSI == "" && state == CardUnknown && !e.unfinished {
-		return card, nil
-	}
-	usim := uicc.ReadUSIM(e.restrictedAccess)
-	isim, aid := e.readISIM()
-	if e.unfinished {
-		return Card{State: CardBusy, IMSI: card.IMSI}, nil
-	}
-	return Card{
-		State: CardReady, IMSI: card.IMSI, FilesRead: usim.Readable, MNCDigits: usim.MNCDigits,
-		ECallOnly: usim.ECallOnly, Test: Address(usim.Test), Reconfiguration: Address(usim.Reconfiguration),
-		EmergencyNumbers: usim.EmergencyNumbers, IMPI: isim.IMPI, IMPU: isim.IMPU, Domain: isim.Domain,
-	}, aid
 }
 
 // restrictedAccess is +CRSM (TS 27.007 8.18).

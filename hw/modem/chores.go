@@ -168,7 +168,9 @@ var standardSetUp = []string{
 
 func (e *errand) setUp() {
 	e.lookForCall()
-	e.tell("ATE0")
+	if _, err := e.ask("ATE0"); err == nil || at.Refused(err) {
+		e.update(func(s *Status) { s.Answered = true })
+	}
 	e.tell("AT+CMEE=1")
 	for _, name := range domains {
 		if _, err := e.ask("AT" + name + "=2"); at.Refused(err) {

@@ -195,6 +195,8 @@ func (m *Modem) emit(e Event) {
 func (m *Modem) slow(ctx context.Context, priority at.Priority, text string, limit time.Duration) error {
 	command := at.Command{Text: text, Priority: priority, Timeout: limit}
 	if m.aux.Usable() {
+		// If it is the whole module that hangs, the main port tells before a dial needs it.
+		defer time.AfterFunc(time.Second, m.RefreshSoon).Stop()
 		_, err := m.aux.Do(ctx, command)
 		return err
 	}

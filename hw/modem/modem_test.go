@@ -209,6 +209,20 @@ func TestSlowActivationDoesNotHoldUpTheDial(t *testing.T) {
 	}
 }
 
+func TestHangBehindTheSecondPortIsFoundBeforeTheDial(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, cfg := bench(t, module.Config{})
+		cfg.OpenAux = func() (io.ReadWriteCloser, error) { return sim.Open(module.Aux) }
+		r := start(t, cfg)
+		sim.SetMode(module.Mute)
+		ctx, cancel := context.WithTimeout(r.ctx, 10*time.Second)
+		defer cancel()
+		if _, err := r.Activate(ctx, EmergencyContext); err == nil || !errors.Is(r.Status().Health, ErrSilent) {
+			t.Errorf("got %v, with health %v", err, r.Status().Health)
+		}
+	})
+}
+
 func TestRevivesByStepsInOrder(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim := plain(t)

@@ -22,10 +22,11 @@ func stalled(health error) bool {
 type Status struct {
 	// Health is ErrSilent, ErrGarbled, why the port cannot be opened, or nil.
 	Health, AuxHealth error
-	// Surveyed is set once the module has been set up and asked everything.
-	Surveyed bool
-	IMEI     string
-	Card     Card
+	// Answered is set once the module has answered a command, and Surveyed once it
+	// has been set up and asked everything.
+	Answered, Surveyed bool
+	IMEI               string
+	Card               Card
 
 	// CS, EPS and NR are the registrations of +CREG, +CEREG and +C5GREG.
 	CS, EPS, NR Registration

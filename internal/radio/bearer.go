@@ -79,6 +79,7 @@ func (r *Radio) Open(ctx context.Context, want ims.BearerKind) (ims.Bearer, erro
 		err = errors.New("the network names no P-CSCF")
 	}
 	if err == nil {
+		r.awaitCard(ctx, kind)
 		if err = link.up(ctx); ctx.Err() == nil {
 			r.cfg.Faults.Report(faultInterface, err)
 		}
@@ -88,6 +89,21 @@ func (r *Radio) Open(ctx context.Context, want ims.BearerKind) (ims.Bearer, erro
 		return ims.Bearer{}, err
 	}
 	return ims.Bearer{Addrs: pdn.Addrs, PCSCFs: pdn.PCSCFs, Interface: name, Events: b.events, Release: release}, nil
+}
+
+// awaitCard gives the first reading of the card a little time, because the caller
+// is about to ask who we are. An emergency needs only the identity, and does
+// without it rather than wait long.
+func (r *Radio) awaitCard(ctx context.Context, kind modem.ContextKind) {
+	emergency, limit := kind == modem.EmergencyContext, longSurveyWait
+	if emergency {
+		limit = surveyWait
+	}
+	for giveUp := time.Now().Add(limit); ctx.Err() == nil && time.Now().Before(giveUp); time.Sleep(10 * time.Millisecond) {
+		if s := r.modem.Status(); s.Surveyed || (emergency && s.Card.IMSI != "") {
+			return
+		}
+	}
 }
 
 // release ends a bearer unless keep is cancelled first, as the next Open does.

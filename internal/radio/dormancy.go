@@ -51,7 +51,7 @@ func (d *dormancy) steer(ctx context.Context, s modem.Status, off bool, restarts
 		d.off, d.owed, d.pause, d.retryAt = off, true, firstRetry, time.Time{}
 	}
 	d.restarts = restarts
-	answers := s.Health == nil && (s.Surveyed || s.CS.Stat != modem.NotReported)
+	answers := s.Health == nil && (s.Answered || s.Surveyed)
 	if d.cancel != nil || !answers || now.Before(d.retryAt) {
 		return
 	}

@@ -15,9 +15,9 @@ import (
 	"github.com/ivsd/ivsd/internal/fault"
 )
 
-// surveyWait is how long the first coverage waits for the module's answers. It
-// ends the state "starting", and a trigger may be waiting for it.
-const surveyWait = time.Second
+// The first coverage ends the state "starting". It waits for the module's answers
+// for surveyWait; or for longSurveyWait, if they are coming and no trigger is waiting.
+const surveyWait, longSurveyWait = time.Second, 5 * time.Second
 
 // Config holds the settings and connects a Radio to the rest of the daemon.
 type Config struct {
@@ -115,14 +115,18 @@ func (r *Radio) Run(ctx context.Context) {
 		r.reportFaults(s, !busyLimit.IsZero() && !now.Before(busyLimit))
 
 		c := r.coverage(s, only, sleep.dormant(s))
-		ready := told || s.Surveyed || s.Health != nil || now.Sub(began) >= surveyWait
+		readyBy := began.Add(surveyWait)
+		if s.Answered && !attached {
+			readyBy = began.Add(longSurveyWait)
+		}
+		ready := told || s.Surveyed || s.Health != nil || !now.Before(readyBy)
 		if ready && (!told || c != last) {
 			told, last = true, c
 			r.cfg.SetCoverage(c)
 		}
 
 		timer.Stop()
-		if due := soonest(now, began.Add(surveyWait), busyLimit, sleep.retryAt, sleep.wakingUntil); !due.IsZero() {
+		if due := soonest(now, readyBy, busyLimit, sleep.retryAt, sleep.wakingUntil); !due.IsZero() {
 			timer.Reset(due.Sub(now))
 		}
 		select {

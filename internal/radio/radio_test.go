@@ -168,6 +168,26 @@ func TestFirstCoverageDoesNotWaitForABadModule(t *testing.T) {
 	}
 }
 
+func TestSlowCardGivesItsIdentityFirst(t *testing.T) {
+	slow := module.Config{Setup: module.Setup{Slow: map[string]time.Duration{"+CRSM": 200 * time.Millisecond}}, Card: card.Spec{ISIM: true}}
+	synctest.Test(t, func(t *testing.T) {
+		_, open := bench(t, slow)
+		r := newRig(t, open, "bench", Config{}).start()
+		_, err := r.Open(t.Context(), ims.EmergencyBearer)
+		if id := r.Identity(); err != nil || id.IMSI != card.IMSI || id.MNCDigits != 2 || id.IMPI != card.IMPI || id.Test.Number != "" {
+			t.Errorf("for an emergency: %+v, %v", id, err)
+		}
+		if time.Sleep(surveyWait); len(r.told()) > 0 {
+			t.Error("ready while the card is being read")
+		}
+		r.StayAttached(true)
+		r.wantCoverage(full)
+		if _, err := r.Open(t.Context(), ims.NormalBearer); err != nil || r.Identity().Test.Number != card.TestNumber {
+			t.Errorf("for a test call: %+v, %v", r.Identity(), err)
+		}
+	})
+}
+
 func TestCardFaults(t *testing.T) {
 	for state, code := range map[card.State]fault.Code{card.Absent: faultNoCard, card.Locked: faultLockedCard, card.Broken: faultBadCard, card.Busy: faultBadCard} {
 		synctest.Test(t, func(t *testing.T) {

@@ -50,19 +50,23 @@ type Address struct {
 type USIM struct {
 	// Readable is set if the service table could be read at all.
 	Readable              bool
-	MNCDigits             int
 	ECallOnly             bool
 	Test, Reconfiguration Address
 	EmergencyNumbers      []string
+}
+
+// ReadMNCDigits gives the length of the MNC in the IMSI, or 0 (TS 31.102 4.2.18).
+func ReadMNCDigits(a Access) int {
+	if ad := a.binary(efAD); len(ad) >= 4 && (ad[3]&0xF == 2 || ad[3]&0xF == 3) {
+		return int(ad[3] & 0xF)
+	}
+	return 0
 }
 
 // ReadUSIM reads the card by TS 31.102 5.3.40.
 func ReadUSIM(a Access) USIM {
 	ust := serviceTable(a.binary(efUST))
 	u := USIM{Readable: len(ust) > 0}
-	if ad := a.binary(efAD); len(ad) >= 4 && (ad[3]&0xF == 2 || ad[3]&0xF == 3) {
-		u.MNCDigits = int(ad[3] & 0xF)
-	}
 	for _, record := range a.records(efECC, maxRecords) {
 		if code := parseEmergencyCode(record); code != "" {
 			u.EmergencyNumbers = append(u.EmergencyNumbers, code)

@@ -57,8 +57,8 @@ func TestReadUSIM(t *testing.T) {
 	}{
 		"unreadable": {files{}, USIM{}},
 		"a phone's card": {
-			files{efUST: {"0A"}, efEST: {"01"}, efAD: {"00000003"}, efSDN: {number123, number124}, efECC: {"11F2FF 00", "FFFFFF FF", "214365 4649524504"}},
-			USIM{Readable: true, MNCDigits: 3, EmergencyNumbers: []string{"112", "123456"}},
+			files{efUST: {"0A"}, efEST: {"01"}, efSDN: {number123, number124}, efECC: {"11F2FF 00", "FFFFFF FF", "214365 4649524504"}},
+			USIM{Readable: true, EmergencyNumbers: []string{"112", "123456"}},
 		},
 		"eCall only": {
 			files{efUST: services(2, 4, 89), efEST: {"01"}, efFDN: {number123, number124, national}, efSDN: {national, national}},
@@ -87,6 +87,14 @@ func TestReadUSIM(t *testing.T) {
 	} {
 		if got := ReadUSIM(c.files.access); !reflect.DeepEqual(got, c.want) {
 			t.Errorf("%s:\n got %+v\nwant %+v", name, got, c.want)
+		}
+	}
+}
+
+func TestMNCDigits(t *testing.T) {
+	for ad, want := range map[string]int{"00000002": 2, "800001F3": 3, "000000": 0, "000000FF": 0} {
+		if got := ReadMNCDigits(files{efAD: {ad}}.access); got != want {
+			t.Errorf("%s gives %d", ad, got)
 		}
 	}
 }
