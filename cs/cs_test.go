@@ -174,7 +174,7 @@ func TestCallOutlivesAMuteATPortButNotALostOne(t *testing.T) {
 		sim.SetMode(module.Mute)
 		s.after(10*time.Minute, "alerting answered")
 		sim.Unplug(15 * time.Second)
-		s.after(2*time.Second, "alerting answered dropped")
+		s.after(3*time.Second, "alerting answered dropped")
 	})
 }
 

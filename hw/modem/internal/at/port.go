@@ -68,6 +68,7 @@ type Port struct {
 	mu      sync.Mutex
 	queue   []*request
 	open    bool
+	changed time.Time // when open or failing was last set
 	failing bool
 	shout   string
 	doubt   bool
@@ -210,7 +211,7 @@ func (p *Port) expire(r *request) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	switch {
-	case !p.open && p.remove(r):
+	case !p.open && time.Since(p.changed) >= openWait && p.remove(r):
 		return ErrClosed
 	case !time.Now().Before(r.giveUp) && p.remove(r):
 		return ErrBusy
@@ -267,7 +268,7 @@ func (p *Port) unwanted(r *request) bool {
 func (p *Port) setState(open, failing bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.open, p.failing, p.shout = open, failing, ""
+	p.open, p.failing, p.changed, p.shout = open, failing, time.Now(), ""
 	err := p.unusable()
 	p.queue = slices.DeleteFunc(p.queue, func(r *request) bool {
 		if err == nil || r.Priority >= Call {
