@@ -45,7 +45,7 @@ func (d *daemon) wire(cfg *config.Config) {
 			Profile:        profile.Name(),
 			ProfileLimits:  profile.Limits(),
 			InbandModem:    cfg.Inband.Modem,
-			InbandTables:   tableKind(tables),
+			InbandTables:   cfg.Inband.Standing(),
 		},
 		Machine: d.machine,
 		Vehicle: d.vehicle,
@@ -129,16 +129,4 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *modem.Profile
 type network struct {
 	*radio.Radio
 	*ims.Agent
-}
-
-func tableKind(t *inband.Tables) string {
-	switch {
-	case t == nil:
-		return ""
-	case t.Lab():
-		return "lab"
-	case t.Verified():
-		return "verified"
-	}
-	return "unverified"
 }
