@@ -9,7 +9,7 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint v2.15.0
 
 LIBRARIES := portaudio19-dev libasound2-dev libspeexdsp-dev libgsm1-dev \
 	libopencore-amrnb-dev libopencore-amrwb-dev libvo-amrwbenc-dev
-TEST_PEERS := python3 curl pulseaudio pulseaudio-utils libasound2-plugins sox \
+TEST_PEERS := python3 curl systemd pulseaudio pulseaudio-utils libasound2-plugins sox \
 	sip-tester kamailio baresip-core tshark libosmocore-utils
 
 # The version is the release's tag, or the next release's number and the commit.

@@ -47,7 +47,7 @@ install-car:
 	$(call put-program,ivsd,8)
 	$(call put-program,ivsctl,1)
 	[ -e "$(DESTDIR)$(SYSCONFDIR)/ivsd/ivsd.toml" ] || $(call put,644,packaging/ivsd.toml,$(SYSCONFDIR)/ivsd/ivsd.toml)
-	sed 's|/usr/bin/|$(BINDIR)/|; s|/etc/ivsd/|$(SYSCONFDIR)/ivsd/|' systemd/ivsd.service | $(call put,644,/dev/stdin,$(UNITDIR)/ivsd.service)
+	sed 's|/usr/bin/|$(BINDIR)/|; s|/usr/share/doc|$(DATADIR)/doc|; s|/etc/ivsd/|$(SYSCONFDIR)/ivsd/|' systemd/ivsd.service | $(call put,644,/dev/stdin,$(UNITDIR)/ivsd.service)
 	$(call put,644,systemd/ivsd-forget.service,$(UNITDIR)/ivsd-forget.service)
 	$(call put,644,systemd/ivsd-forget.timer,$(UNITDIR)/ivsd-forget.timer)
 	$(call put,644,systemd/journald-volatile.conf,$(UNITDIR)/systemd-journald@ivsd.service.d/volatile.conf)

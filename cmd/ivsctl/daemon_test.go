@@ -55,6 +55,22 @@ func TestWaitFailsWithTheCall(t *testing.T) {
 	expect(t, d, "trigger test --wait", 1, `no test number`, `no call was completed \(failed\)`)
 }
 
+func TestWaitDoesNotTakeAnEarlierCallsSuccessForItsOwn(t *testing.T) {
+	d := controltest.MustStart(t, controltest.Options{IMS: controltest.Completed})
+	expect(t, d, "trigger test --wait", 0)
+	d.Machine.SetCoverage(ecall.Coverage{})
+	expect(t, d, "trigger test --wait", 1, `outcome failed`)
+}
+
+func TestLongLinesWrapUnderTheirLabel(t *testing.T) {
+	var out strings.Builder
+	screen{Writer: &out, width: 40}.rows("Faults", "  \x1b[2mone two three four five six seven\x1b[0m", "short")
+	const want = "Faults       \x1b[2mone two three four five six\n               seven\x1b[0m\n           short\n"
+	if out.String() != want {
+		t.Errorf("got %q", &out)
+	}
+}
+
 func TestWaitTriggersEvenIfItCannotWatch(t *testing.T) {
 	d := controltest.MustStart(t, controltest.Options{})
 	for full := false; !full; {

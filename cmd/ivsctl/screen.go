@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"regexp"
 	"strings"
 	"time"
+	"unicode/utf8"
 
 	"github.com/spf13/cobra"
 
@@ -22,10 +24,12 @@ import (
 type screen struct {
 	io.Writer
 	cli.Style
+	width int // 0 if lines are not to be wrapped
 }
 
 func newScreen(cmd *cobra.Command) screen {
-	return screen{cmd.OutOrStdout(), cli.StyleFor(cmd.OutOrStdout())}
+	out := cmd.OutOrStdout()
+	return screen{out, cli.StyleFor(out), cli.Width(out)}
 }
 
 func escaped[T ~string](text T) string { return textfile.Escape(string(text)) }
@@ -34,10 +38,35 @@ func (s screen) line(text string) { fmt.Fprintln(s, strings.TrimRight(text, " ")
 
 // rows prints lines under one label.
 func (s screen) rows(label string, lines ...string) {
+	const margin = 11
 	for _, text := range lines {
-		s.line(s.Dim(fmt.Sprintf("%-11s", label)) + text)
-		label = ""
+		for _, part := range wrap(text, s.width-margin) {
+			s.line(s.Dim(label) + strings.Repeat(" ", margin-len(label)) + part)
+			label = ""
+		}
 	}
+}
+
+var colours = regexp.MustCompile("\x1b\\[[0-9]*m")
+
+// wrap breaks text at spaces, and indents what it carries over.
+func wrap(text string, width int) []string {
+	const narrowest = 20
+	if width < narrowest {
+		return []string{text}
+	}
+	indent := strings.Repeat(" ", 2+len(text)-len(strings.TrimLeft(text, " ")))
+	lines := []string{""}
+	for word := range strings.SplitAfterSeq(text, " ") {
+		last := &lines[len(lines)-1]
+		longer := colours.ReplaceAllString(strings.TrimRight(*last+word, " "), "")
+		if utf8.RuneCountInString(longer) > width && strings.TrimSpace(*last) != "" {
+			lines = append(lines, indent+word)
+		} else {
+			*last += word
+		}
+	}
+	return lines
 }
 
 func (s screen) status(st control.Status) {

@@ -57,11 +57,7 @@ func (s screen) selfTest(r control.SelfTest) {
 		parts = append(parts, fmt.Sprintf("%-22s %s  %s", escaped(name), s.verdict(result, 10), escaped(detail)))
 	}
 	for _, c := range r.Components {
-		detail := strings.Trim(fmt.Sprint(c.Faults), "[]")
-		if c.Result == selftest.NotTested {
-			detail = "not configured"
-		}
-		part(c.Name, c.Result, detail)
+		part(c.Name, c.Result, cmp.Or(c.Detail, strings.Trim(fmt.Sprint(c.Faults), "[]")))
 	}
 	part("speaker-to-microphone", r.Speaker.Result, r.Speaker.Detail)
 	s.rows("Components", parts...)

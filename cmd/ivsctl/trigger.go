@@ -63,27 +63,46 @@ func trigger(cmd *cobra.Command, kind ecall.Trigger) error {
 
 var errOver = errors.New("the calling is over")
 
-// triggerAndWait listens before it triggers, because the outcome of a short
-// incident shows in one event only.
-func triggerAndWait(cmd *cobra.Command, kind ecall.Trigger) error {
-	var (
-		sent, begun bool
-		last        *ecall.Incident
-	)
-	out := newScreen(cmd)
-	err := daemon(cmd).Events(cmd.Context(), func(e control.Event) error {
-		if !sent {
-			sent = true
-			return trigger(cmd, kind)
-		}
-		if begun = begun || e.Event == control.EventTrigger; !begun {
-			return nil
-		}
-		out.event(e)
-		if last = e.Incident; e.Fault == nil && (last == nil || last.Outcome != "") {
-			return errOver
+// A follower picks the fate of one trigger out of the event stream.
+type follower struct {
+	out      screen
+	begun    bool
+	incident *ecall.Incident
+}
+
+// hear returns errOver once the incident has its outcome.
+func (f *follower) hear(e control.Event) error {
+	if f.begun = f.begun || e.Event == control.EventTrigger; !f.begun {
+		// An incident that ends in its first step tells its outcome before the
+		// trigger, which then shows the incident before it.
+		if e.Event == control.EventOutcome {
+			f.incident = e.Incident
 		}
 		return nil
+	}
+	f.out.event(e)
+	if e.Fault != nil {
+		return nil
+	}
+	over := e.Incident == nil || e.Incident.Outcome != ""
+	if !over || e.Event != control.EventTrigger || f.incident == nil {
+		f.incident = e.Incident
+	}
+	if over {
+		return errOver
+	}
+	return nil
+}
+
+// triggerAndWait listens before it triggers, so as to miss nothing.
+func triggerAndWait(cmd *cobra.Command, kind ecall.Trigger) error {
+	f, sent := follower{out: newScreen(cmd)}, false
+	err := daemon(cmd).Events(cmd.Context(), func(e control.Event) error {
+		if sent {
+			return f.hear(e)
+		}
+		sent = true
+		return trigger(cmd, kind)
 	})
 	switch {
 	case cmd.Context().Err() != nil:
@@ -96,12 +115,12 @@ func triggerAndWait(cmd *cobra.Command, kind ecall.Trigger) error {
 		return fmt.Errorf("cannot follow the call: %w", err)
 	case !errors.Is(err, errOver):
 		return err
-	case last == nil:
+	case f.incident == nil:
 		return errors.New("the incident ended with no call: see 'ivsctl status'")
 	}
-	out.incident(last)
-	if last.Outcome != ecall.OutcomeCompleted {
-		return fmt.Errorf("no call was completed (%s): see the attempts above, and 'ivsctl status'", last.Outcome)
+	f.out.incident(f.incident)
+	if f.incident.Outcome != ecall.OutcomeCompleted {
+		return fmt.Errorf("no call was completed (%s): 'ivsctl status' shows the network and the faults", f.incident.Outcome)
 	}
 	return nil
 }

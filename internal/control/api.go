@@ -84,6 +84,7 @@ type Event struct {
 const (
 	EventStatus       = "status" // the first line of every stream
 	EventTrigger      = "trigger"
+	EventOutcome      = "outcome" // of an incident that reached nobody and is forgotten at once
 	EventFault        = "fault"
 	EventFaultCleared = "fault-cleared"
 )

@@ -99,7 +99,9 @@ func (s *Server) open() (*socket, error) {
 	if err == nil {
 		trouble = fresh.share(s.cfg.Group)
 	}
-	s.cfg.Faults.Report(faultSocket, trouble)
+	if !errors.Is(err, ErrRunning) { // that is for the caller to tell
+		s.cfg.Faults.Report(faultSocket, trouble)
+	}
 	return fresh, err
 }
 

@@ -50,6 +50,7 @@ type Component struct {
 	Name   string       `json:"name"`
 	Result Result       `json:"result"`
 	Faults []fault.Code `json:"faults"`
+	Detail string       `json:"detail,omitempty"` // why it was not tested
 }
 
 // Speaker is the verdict of the speaker-to-microphone test.
@@ -84,7 +85,7 @@ func (t Tester) Run(ctx context.Context, speaker bool) Report {
 	if speaker {
 		r.Speaker = t.testSpeaker(ctx) // first, since it opens the devices and may raise their faults
 	}
-	r.Components = judge(t.Board, t.Faults.List())
+	r.Components = findings{t.Board, t.Faults.List(), r.Speaker.Result}.judge()
 	r.Vehicle = t.Vehicle.Status()
 	r.MSD = fmt.Sprintf("%X", t.Vehicle.MSD(ecall.MSDHeader{MessageID: 1, Timestamp: t.Vehicle.Now(), Test: true}))
 	if r.MSD == "" || r.Speaker.Result == Failed || slices.ContainsFunc(r.Components, func(c Component) bool { return c.Result == Failed }) {

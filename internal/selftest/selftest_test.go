@@ -44,7 +44,7 @@ func TestWhatIsNotWiredDoesNotPass(t *testing.T) {
 	r := Tester{Board: board, Vehicle: car{}, Faults: new(fault.Set), ConfigHash: [32]byte{0xfe}}.Run(t.Context(), false)
 	for name, want := range map[string]Result{
 		"crash-signal": Passed, "backup-power": Passed, "module": Passed,
-		"main-power": NotTested, "mobile-antenna": NotTested, "gnss-receiver": NotTested, "can-bus": NotTested,
+		"audio": NotTested, "main-power": NotTested, "mobile-antenna": NotTested, "gnss-receiver": NotTested, "can-bus": NotTested,
 	} {
 		if got := results(r)[name]; got != want {
 			t.Errorf("%s: %s, want %s", name, got, want)
@@ -75,8 +75,16 @@ func TestEachFaultFailsItsOwnComponent(t *testing.T) {
 func TestANoticeShowsButHidesNoFailure(t *testing.T) {
 	notice, grave := fault.Fault{Kind: fault.Kind{Code: "inband-b", Notice: true}}, fault.Fault{Kind: fault.Kind{Code: "inband-a"}}
 	for want, present := range map[Result][]fault.Fault{Notice: {notice}, Failed: {grave, notice}} {
-		if got := judge(vehicle.Config{}, present)[owner("inband-a")]; got.Result != want || len(got.Faults) != len(present) {
+		if got := (findings{faults: present}).judge()[owner("inband-a")]; got.Result != want || len(got.Faults) != len(present) {
 			t.Errorf("got %+v, want %s", got, want)
+		}
+	}
+}
+
+func TestTheSIMOfADeadModuleDoesNotPass(t *testing.T) {
+	for code, want := range map[fault.Code]Result{"modem-absent": NotTested, "modem-silent": NotTested, "modem-aux-port": Passed} {
+		if got := (findings{faults: []fault.Fault{{Kind: fault.Kind{Code: code}}}}).judge()[owner("sim-")]; got.Result != want {
+			t.Errorf("with %s: %+v", code, got)
 		}
 	}
 }
