@@ -25,6 +25,8 @@ import (
 type Config struct {
 	Dir      string // for the socket and the receiver's port
 	Timeline *timeline.Timeline
+	// ResetModule, if set, is wired to the unit's reset line.
+	ResetModule func()
 
 	VIN        string   `toml:"vin"`
 	Type       string   `toml:"type"`
@@ -54,6 +56,7 @@ type Car struct {
 	daemon  net.Conn // nil while there is none
 	inputs  map[Input]bool
 	outputs map[gpio.Name]bool // those that this daemon has driven
+	daemons int                // how many have been plugged in
 	signal  int                // counts the changes of the airbag unit's mind
 }
 
@@ -146,6 +149,9 @@ func (c *Car) TOML() string {
 	}
 	for i, output := range outputs {
 		fmt.Fprintf(&b, "%s = {line = %d, active = \"high\"}\n", output, len(inputs)+i)
+	}
+	if c.config.ResetModule != nil {
+		fmt.Fprintf(&b, "%s = {line = %d, active = \"high\"}\n", modemReset, len(inputs)+len(outputs))
 	}
 	return b.String()
 }

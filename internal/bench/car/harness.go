@@ -34,6 +34,8 @@ var (
 	outputs = []gpio.Name{"status_lamp", "fault_lamp", "radio_mute"}
 )
 
+const modemReset gpio.Name = "modem_reset"
+
 // ParseInput reads an input's name.
 func ParseInput(name string) (Input, error) { return textfile.Keyword(name, inputs...) }
 
@@ -136,7 +138,9 @@ func (c *Car) serve() {
 func (c *Car) plug(daemon net.Conn) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.daemon = daemon
+	if c.daemon = daemon; daemon != nil {
+		c.daemons++
+	}
 	clear(c.outputs)
 	for _, input := range inputs {
 		c.send(input, gpio.Monotonic())
@@ -144,6 +148,10 @@ func (c *Car) plug(daemon net.Conn) {
 }
 
 func (c *Car) light(m gpio.Message) {
+	if m.Name == modemReset && m.High && c.config.ResetModule != nil {
+		c.tell(timeline.IVS, timeline.Module, "reset", "the module's reset line is pulled", false)
+		c.config.ResetModule()
+	}
 	if !slices.Contains(outputs, m.Name) {
 		return
 	}

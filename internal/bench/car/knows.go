@@ -49,7 +49,7 @@ func (c *Car) fixes() (fixes []epoch, unbroken bool) {
 }
 
 // Check names everything in m that differs from what the car knew. It expects
-// that the daemon was Ready before the trigger.
+// that the first daemon was Ready before the trigger.
 func (c *Car) Check(m msd.Message) error {
 	var wrong []error
 	expect := func(right bool, format string, values ...any) {
@@ -63,9 +63,14 @@ func (c *Car) Check(m msd.Message) error {
 	began := m.Timestamp.Time()
 	expect(began.After(c.started.Add(-lag)) && began.Before(time.Now().Add(lag)), "the time %v is not within the drive", began)
 
+	// A restarted daemon rightly calls before it has heard the receiver.
+	c.mu.Lock()
+	restarted := c.daemons > 1
+	c.mu.Unlock()
 	fixes, unbroken := c.fixes()
+	unbroken = unbroken && !restarted
 	if !m.Location.Known() {
-		expect(len(fixes) == 0 || fixes[0].at.After(began.Add(-lag)) && !unbroken, "the position is unknown, though the receiver had a fix")
+		expect(restarted || len(fixes) == 0 || fixes[0].at.After(began.Add(-lag)) && !unbroken, "the position is unknown, though the receiver had a fix")
 		expect(!m.PositionCanBeTrusted, "an unknown position is marked as trusted")
 		expect(m.Direction == msd.UnknownDirection, "there is a direction without a position")
 		return errors.Join(wrong...)
@@ -104,7 +109,7 @@ func checkTrack(m msd.Message, fixes []epoch, unbroken bool) error {
 	place := m.Location
 	for n, d := range []*msd.Delta{m.N1, m.N2} {
 		if !unbroken && (d == nil || *d == msd.Delta{}) {
-			return nil // after a tunnel there may be none
+			return nil // after a tunnel or a restart there may be none
 		} else if d == nil {
 			return fmt.Errorf("N%d is absent", n+1)
 		}
