@@ -130,13 +130,16 @@ func (p *Port) Level(name Name) (active bool, err error) {
 // drive writes an output's level now and at each change, until ctx is done.
 func (p *Port) drive(ctx context.Context, name Name, write func(active bool) error) error {
 	for {
-		if err := write(p.want(name)); err != nil {
+		active := p.want(name)
+		if err := write(active); err != nil {
 			return err
 		}
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-p.changed[name]:
+		for p.want(name) == active {
+			select {
+			case <-ctx.Done():
+				return nil
+			case <-p.changed[name]:
+			}
 		}
 	}
 }

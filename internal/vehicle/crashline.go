@@ -15,13 +15,14 @@ type crashDecoder struct {
 
 	// Deadlines; zero if not running.
 	heldAt time.Time // a Level has lasted
+	lookAt time.Time // the chip is to be read
 	calmAt time.Time // a line with no heartbeat has come to rest
 	lostAt time.Time
 }
 
 const (
 	// A stray cycle sets the score back by more than a good one adds, so noise
-	// gets nowhere, while a crash with an edge lost is only put off.
+	// gets nowhere, while a disturbed crash signal is only put off.
 	strayPenalty = 2
 	healthyBeats = 2
 )
@@ -76,6 +77,7 @@ func (d *crashDecoder) change(active bool, at time.Time) {
 // enter sets the deadlines for a new level.
 func (d *crashDecoder) enter(active bool, at time.Time) {
 	d.active, d.heldAt, d.calmAt = active, time.Time{}, time.Time{}
+	d.watchPulse(at)
 	switch {
 	case d.heartbeat():
 	case !active:
@@ -84,6 +86,15 @@ func (d *crashDecoder) enter(active bool, at time.Time) {
 		d.heldAt = at.Add(d.Hold)
 	default:
 		d.lostAt = at.Add(max(d.MaxHold, d.silence()))
+	}
+}
+
+// watchPulse has the chip read a few times while a pulse grows to the length of a
+// crash. Two short pulses that each lost an edge would look like a long one.
+func (d *crashDecoder) watchPulse(now time.Time) {
+	d.lookAt = time.Time{}
+	if d.Kind == Pulse && d.active && now.Sub(d.rose) < d.Hold {
+		d.lookAt = now.Add(d.Hold / 4)
 	}
 }
 
@@ -102,6 +113,7 @@ func (d *crashDecoder) cycle(period, active time.Duration, at time.Time) {
 		if d.score = min(d.score+1, d.cycles()); d.score == d.cycles() {
 			d.crash(at)
 		}
+	case d.matches(Wave{Period: 2 * d.Crash.Period}, period, active): // an edge was lost
 	case period > 4*d.Crash.Period:
 		d.score = 0 // separate bursts do not add up
 	default:
@@ -123,21 +135,28 @@ func (d *crashDecoder) doubt(at time.Time) {
 	// The end of an over-long pulse must not be taken for a pulse of its own.
 	if !d.rose.IsZero() && (d.Kind != Pulse || d.sensor.state != Disconnected) {
 		d.rose = at
+		d.watchPulse(at)
 	}
 }
 
 func (d *crashDecoder) tick(now time.Time) {
-	switch {
-	case reached(d.heldAt, now):
+	if reached(d.heldAt, now) {
 		d.heldAt = time.Time{}
 		d.sensor.crash(now)
-	case reached(d.calmAt, now):
+	}
+	if reached(d.lookAt, now) {
+		d.watchPulse(now)
+	}
+	if reached(d.calmAt, now) {
 		d.calmAt = time.Time{}
 		d.sensor.healthy(now)
-	case reached(d.lostAt, now):
+	}
+	if reached(d.lostAt, now) {
 		d.lostAt = time.Time{}
 		d.sensor.lost()
 	}
 }
 
-func (d *crashDecoder) deadline() time.Time { return earliest(d.heldAt, d.calmAt, d.lostAt) }
+func (d *crashDecoder) deadline() time.Time {
+	return earliest(d.heldAt, d.lookAt, d.calmAt, d.lostAt)
+}

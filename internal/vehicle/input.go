@@ -56,11 +56,8 @@ func (in *input) edge(e gpio.Edge) {
 }
 
 func (in *input) advance(now time.Time) {
-	elapsed := now.Sub(in.at)
-	if elapsed < 0 {
-		return
-	}
-	switch {
+	now = latest(now, in.at)
+	switch elapsed := now.Sub(in.at); {
 	case in.wire == in.level:
 		in.charge = max(0, in.charge-elapsed)
 	case in.charge+elapsed < in.glitch:

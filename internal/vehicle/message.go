@@ -18,11 +18,13 @@ const (
 	trustRadius = 150
 	// maxAdditionalData is EN 15722's, in bytes.
 	maxAdditionalData = 94
+
+	allStorage = 2*msd.OtherStorage - 1
 )
 
 // identity is the part of the MSD that never changes. It can always be encoded.
 func (c Config) identity() msd.Message {
-	m := msd.Message{Version: msd.V3, VIN: c.VIN, VehicleType: c.Type, Storage: c.Storage, MessageIdentifier: 1}
+	m := msd.Message{Version: msd.V3, VIN: c.VIN, VehicleType: c.Type, Storage: c.Storage & allStorage, MessageIdentifier: 1}
 	if c.Version == msd.V2 {
 		m.Version = msd.V2
 	}
@@ -127,7 +129,7 @@ func CheckAdditionalData(a *msd.AdditionalData) error {
 	if a != nil && len(a.Data) > maxAdditionalData {
 		return fmt.Errorf("additional data %w: %d bytes, and EN 15722 allows %d", msd.ErrTooLong, len(a.Data), maxAdditionalData)
 	}
-	m := Config{Storage: 2*msd.OtherStorage - 1}.identity()
+	m := Config{Storage: allStorage}.identity()
 	locate(&m, gnss.Track{})
 	m.Occupants, m.AdditionalData = new(uint8), a
 	if _, err := msd.Encode(m); err != nil {
