@@ -55,20 +55,13 @@ from stdin. Padding after the message is ignored.`,
 }
 
 func decodeMSD(digits string) (msd.Message, error) {
-	if digits == "-" {
-		text, err := textfile.Read("-", msdtext.MaxText)
-		if err != nil {
-			return msd.Message{}, err
-		}
-		digits = string(text)
-	}
-	octets, err := msdtext.ParseHex(digits)
+	octets, err := readHex(digits)
 	if err != nil {
 		return msd.Message{}, err
 	}
 	m, err := msd.Decode(octets)
 	if err != nil {
-		return m, fmt.Errorf("%w\nCheck that the hex is the whole MSD, from its first byte (03 or 02) on", err)
+		return m, fmt.Errorf("%w: check that the hex is the whole MSD, from its first byte (03 or 02) on", err)
 	}
 	return m, nil
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/hw/gpio"
+	"github.com/ivsd/ivsd/internal/textfile"
 	"github.com/ivsd/ivsd/internal/vehicle"
 )
 
@@ -145,7 +146,7 @@ func (g *GPIO) finish(r *review) {
 		} else if !g.patternRejected(r) {
 			r.reject("pattern.kind", fallBack, g.Pattern.Check())
 		}
-		if g.patternRejected(r) {
+		if g.patternRejected(r) || g.patternMisspelt(r) {
 			*crash = nil
 		}
 	}
@@ -168,6 +169,17 @@ func (g *GPIO) finish(r *review) {
 
 func (g *GPIO) patternRejected(r *review) bool {
 	return slices.ContainsFunc(r.rejected, func(key string) bool { return strings.HasPrefix(key, "pattern.") })
+}
+
+// patternMisspelt leaves the naming of the key to the check of the whole file.
+func (g *GPIO) patternMisspelt(r *review) bool {
+	var known []string
+	for _, k := range g.patternKeys() {
+		known = append(known, "gpio."+k.describe().name)
+	}
+	return slices.ContainsFunc(r.doc.Unknown(known), func(p textfile.Problem) bool {
+		return strings.HasPrefix(strings.ToLower(p.Key), "gpio.pattern.")
+	})
 }
 
 func (g *GPIO) lines() gpio.Config {
