@@ -78,7 +78,6 @@ type Agent struct {
 	cfg Config
 	Parts
 	sas     *ipsec.Table
-	history history
 	inbox   dataInbox
 	bearers map[BearerKind]*slot
 

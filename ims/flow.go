@@ -22,7 +22,7 @@ type flow struct {
 	// its unprotected and its protected port, nothing else holds the flow.
 	port    *sipio.Endpoint
 	binding atomic.Pointer[binding] // nil if the flow is unregistered
-	// trusted ends when the registration is no longer to be relied on.
+	// trusted ends when the flow is no longer to be relied on.
 	trusted context.Context
 	retire  context.CancelFunc
 
@@ -111,7 +111,7 @@ func (l *link) unregistered(ctx context.Context) (*flow, error) {
 	defer l.turn.give()
 	pcscfs, err := l.candidates()
 	for _, pcscf := range pcscfs {
-		if l.anonymous == nil || l.anonymous.pcscf != pcscf {
+		if l.anonymous == nil || l.anonymous.pcscf != pcscf || l.anonymous.trusted.Err() != nil {
 			var f *flow
 			if f, err = l.newFlow(pcscf); err != nil {
 				continue

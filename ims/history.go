@@ -29,7 +29,7 @@ type history struct {
 	mu       sync.Mutex
 	pcscfs   map[netip.Addr]setback
 	lastFail time.Time
-	// Failures in a row that a registration, or a multipart body, may have caused.
+	// Failures since the last answer that a registration, or a multipart body, may have caused.
 	registeredStrikes, bodyStrikes int
 	// The network has asked for an emergency registration.
 	registrationAsked time.Time
@@ -113,7 +113,7 @@ func (h *history) advise() advice {
 }
 
 // learn takes in how an INVITE ended; res is nil if it got no 18x and no final
-// response. It reports whether the flow's registration is in doubt.
+// response. It reports whether the flow is in doubt.
 func (h *history) learn(f *flow, res *sipio.Message, parts body.Parts) (doubtful bool) {
 	if res == nil || res.Status == 503 || res.Status == 305 {
 		h.blame(f.pcscf, res)

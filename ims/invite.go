@@ -27,7 +27,7 @@ func (c *call) dial(req ecall.Request) {
 	var adv advice
 	ctx, cancel := context.WithTimeout(c.wanted, c.a.cfg.EmergReg)
 	if c.emergency {
-		adv = c.a.history.advise()
+		adv = c.a.history(EmergencyBearer).advise()
 		err = c.reachEmergency(ctx, adv)
 	} else {
 		err = c.reachNormal(ctx)
@@ -81,7 +81,7 @@ func (c *call) reachEmergency(ctx context.Context, adv advice) error {
 	case l.ctx.Err() != nil, c.wanted.Err() != nil:
 		return err
 	case ctx.Err() != nil && !errors.Is(err, errNoCredentials), errors.Is(err, errNoResponse):
-		a.history.registrationTimedOut()
+		a.history(EmergencyBearer).registrationTimedOut()
 		return errors.New("not registered within emerg-reg")
 	case adv.noAnonymous && !ordersAnonymous(err):
 		return fmt.Errorf("the network bars unregistered calls: %w", err)

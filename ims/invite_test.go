@@ -223,6 +223,10 @@ func TestGivingUp(t *testing.T) {
 			p.expect("ACK")
 			p.expect("BYE").respond(200)
 			a.expectNoMore()
+			r.dial()
+			if p.expect("INVITE").conn == invite.conn {
+				t.Error("the next attempt relies on a connection that may be dead")
+			}
 		},
 		"silence, then a late 180": func(t *testing.T) {
 			r, p := start(t, short, over("udp"))

@@ -15,11 +15,15 @@ var linger = map[BearerKind]time.Duration{EmergencyBearer: transactionLife, Norm
 // handoverLimit is the longest that SRVCC may take from its start to its end.
 const handoverLimit = 10 * time.Second
 
-// A slot holds the one link of a kind.
+// A slot holds the one link of a kind. Each kind has a history of its own, so that
+// no failed test call or normal registration can hold an emergency call back.
 type slot struct {
-	turn turn  // held while the bearer is opened or closed
-	link *link // guarded by Agent.mu
+	history history
+	turn    turn  // held while the bearer is opened or closed
+	link    *link // guarded by Agent.mu
 }
+
+func (a *Agent) history(kind BearerKind) *history { return &a.bearers[kind].history }
 
 // A link is a bearer and what lives on it.
 type link struct {
@@ -268,5 +272,5 @@ func (l *link) candidates() ([]netip.Addr, error) {
 		l.discard()
 		return nil, errors.New("the network names no P-CSCF that we can reach")
 	}
-	return l.a.history.rank(reachable)
+	return l.a.history(l.kind).rank(reachable)
 }

@@ -23,9 +23,9 @@ import (
 const associated = "P-Associated-URI: <sip:" + testIMSI + "@" + testDomain + ">, <sip:+15555550100@ims.invalid>, <tel:+15555550100>"
 
 // grant answers a REGISTER, beside a contact of somebody else's.
-func (m *seen) grant(seconds int, lines ...string) {
+func (m *seen) grant(seconds int) {
 	contact := fmt.Sprintf("Contact: <sip:127.0.0.1:1>;expires=1, %s;expires=%d", m.find("Contact", "^(<.*?>)"), seconds)
-	m.respond(200, append(lines, associated, contact)...)
+	m.respond(200, associated, contact)
 }
 
 func vector(sqn milenage.SQN) milenage.Vector {
@@ -109,17 +109,18 @@ func TestUnregisteredCallFollows(t *testing.T) {
 	}
 	none := func(*Config, *fakeNetwork) {}
 	together(t, map[string]script{
-		"ordered":            {none, 403, []string{alternativeService("anonymous-emergencycall")}, 1},
-		"forbidden":          {none, 403, nil, 1},
-		"server error":       {none, 500, nil, 1},
-		"no time granted":    {none, 200, []string{"Expires: 0"}, 1},
-		"423 with no sense":  {none, 423, []string{"Min-Expires: 60"}, 1},
-		"unknown algorithm":  {none, 401, []string{`WWW-Authenticate: Digest nonce="x"`}, 1},
-		"forged challenges":  {none, 401, []string{challenge(forged)}, 3},
-		"endless challenges": {none, 401, []string{challenge(vector(32))}, maxRounds},
-		"broken card":        {func(_ *Config, n *fakeNetwork) { n.cardErr = errors.New("SIM failure") }, 401, []string{challenge(vector(32))}, 1},
-		"no Security-Server": {withIPsec, 401, []string{challenge(vector(32))}, 2},
-		"limited service":    {func(_ *Config, n *fakeNetwork) { n.serving.Limited = true }, 0, nil, 0},
+		"ordered":              {none, 403, []string{alternativeService("anonymous-emergencycall")}, 1},
+		"forbidden":            {none, 403, nil, 1},
+		"server error":         {none, 500, nil, 1},
+		"registrar overloaded": {none, 503, []string{"Retry-After: 600"}, 1},
+		"no time granted":      {none, 200, []string{"Expires: 0"}, 1},
+		"423 with no sense":    {none, 423, []string{"Min-Expires: 60"}, 1},
+		"unknown algorithm":    {none, 401, []string{`WWW-Authenticate: Digest nonce="x"`}, 1},
+		"forged challenges":    {none, 401, []string{challenge(forged)}, 3},
+		"endless challenges":   {none, 401, []string{challenge(vector(32))}, maxRounds},
+		"broken card":          {func(_ *Config, n *fakeNetwork) { n.cardErr = errors.New("SIM failure") }, 401, []string{challenge(vector(32))}, 1},
+		"no Security-Server":   {withIPsec, 401, []string{challenge(vector(32))}, 2},
+		"limited service":      {func(_ *Config, n *fakeNetwork) { n.serving.Limited = true }, 0, nil, 0},
 	}, func(t *testing.T, s script) {
 		r, p := start(t, withSIM, s.option)
 		a := r.dial()
@@ -416,6 +417,20 @@ func TestTestCall(t *testing.T) {
 	}
 	p.expect("REGISTER").has("Contact: expires=0$").respond(200)
 	eventually(t, "the bearer is released", func() bool { return r.openBearers() == 0 })
+}
+
+func TestFailedTestCallsHoldNoEmergencyCallBack(t *testing.T) {
+	t.Parallel()
+	r, p := start(t, withSIM)
+	for _, status := range []int{403, 403, 503} {
+		a := r.dial(testCall(Address{Number: "+15555550199"}))
+		p.expect("REGISTER").grant(3600)
+		p.expect("INVITE").respond(status, "Retry-After: 600")
+		p.expect("ACK")
+		a.expectEvent(ecall.Failed)
+	}
+	r.dial()
+	p.expect("REGISTER").has("Contact: ;sos>")
 }
 
 func TestTestCallsThatMustNotBeMade(t *testing.T) {

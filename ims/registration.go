@@ -102,7 +102,7 @@ func (a *Agent) subscriber(kind BearerKind) (subscriber, bool) {
 func (l *link) worthNext(pcscf netip.Addr, err error) bool {
 	r, refused := errors.AsType[refusal](err)
 	if errors.Is(err, errNoResponse) || refused && (r.Status/100 == 5 || r.Status == 305 || r.Status == 408 || r.Status == 600) {
-		l.a.history.blame(pcscf, r.Message)
+		l.a.history(l.kind).blame(pcscf, nil) // an unregistered call may still go there
 		return true
 	}
 	return errors.Is(err, errNoPort)
@@ -159,8 +159,10 @@ func (l *link) setRegistration(r *registration) (old *registration) {
 	return old
 }
 
-// distrust makes the next call register anew. A call that has the flow keeps it.
+// distrust makes the next call start afresh, with new ports and a new
+// registration. A call that has the flow keeps it.
 func (f *flow) distrust() {
+	f.retire()
 	l := f.link
 	l.a.mu.Lock()
 	current := l.registered != nil && l.registered.flow == f
@@ -170,7 +172,6 @@ func (f *flow) distrust() {
 	}
 	l.a.mu.Unlock()
 	if current {
-		f.retire()
 		f.release()
 	}
 }

@@ -75,7 +75,11 @@ func (c *call) abandon(cause string) {
 }
 
 func (c *call) learn(res *sipio.Message, parts body.Parts) {
-	if c.a.history.learn(c.flow, res, parts) {
+	kind := NormalBearer
+	if c.emergency {
+		kind = EmergencyBearer
+	}
+	if c.a.history(kind).learn(c.flow, res, parts) {
 		c.flow.distrust()
 	}
 }

@@ -94,7 +94,7 @@ func (p *parser) entity(header func(string) string, data []byte, depth int) erro
 	r := multipart.NewReader(bytes.NewReader(data), field.Param(contentType, "boundary"))
 	for {
 		part, err := r.NextRawPart()
-		if err == io.EOF { //nolint:errorlint // a wrapped EOF is a truncated body
+		if err == io.EOF { // a wrapped EOF is a truncated body
 			return nil
 		}
 		if err != nil {

@@ -72,7 +72,7 @@ func (e *Endpoint) bind() (err error) {
 		if e.udp, err = e.listenUDP(); err != nil {
 			return err
 		}
-		lc := net.ListenConfig{Control: e.control}
+		lc := net.ListenConfig{KeepAlive: noProbes, Control: e.control}
 		lc.SetMultipathTCP(false)
 		if e.listener, err = lc.Listen(context.Background(), "tcp", e.Addr().String()); err == nil {
 			return nil

@@ -122,7 +122,7 @@ func (p *Path) connect(ctx context.Context, to netip.AddrPort) *stream {
 	}); s != nil {
 		return s
 	}
-	d := net.Dialer{Timeout: connectTimeout, Control: p.e.control}
+	d := net.Dialer{Timeout: connectTimeout, KeepAlive: noProbes, Control: p.e.control}
 	conn, err := d.DialTCP(ctx, "tcp", netip.AddrPortFrom(p.e.cfg.Local, p.Port()), to)
 	if err != nil {
 		if e, ok := errors.AsType[net.Error](err); ok && e.Timeout() && ctx.Err() == nil {

@@ -19,7 +19,8 @@ import (
 const (
 	connectTimeout = 3 * time.Second // enough for one lost SYN
 	writeTimeout   = 2 * time.Second
-	maxAccepted    = 8 // TCP connections from the P-CSCF
+	maxAccepted    = 8  // TCP connections from the P-CSCF
+	noProbes       = -1 // Go's TCP keep-alive would wake the radio every 15 s
 )
 
 // BindToDevice returns a socket's Control function, which does nothing if
