@@ -9,6 +9,8 @@ GOLANGCI_LINT := github.com/golangci/golangci-lint/v2/cmd/golangci-lint v2.15.0
 
 LIBRARIES := portaudio19-dev libasound2-dev libspeexdsp-dev libgsm1-dev \
 	libopencore-amrnb-dev libopencore-amrwb-dev libvo-amrwbenc-dev
+# PortAudio takes either JACK. Ask for the one that is there, or apt may want to swap them.
+LIBRARIES += $(shell dpkg-query -W -f '$${db:Status-Status}\n' libjack-jackd2-0 2>/dev/null | grep -qx installed && echo libjack-jackd2-dev)
 TEST_PEERS := python3 curl systemd pulseaudio pulseaudio-utils libasound2-plugins sox \
 	sip-tester kamailio baresip-core tshark libosmocore-utils
 

@@ -69,6 +69,13 @@ func TestVersion(t *testing.T) {
 	}
 }
 
+func TestADashIsStdinInAnyEncoding(t *testing.T) {
+	utf16 := "\xff\xfe" + strings.Join(strings.Split("ecall.emergency_calls = 'live'\r\n", ""), "\x00") + "\x00"
+	if stdout, stderr, _ := run(t, utf16, "config", "check", "-"); !strings.HasPrefix(stdout, "stdin is in order") {
+		t.Errorf("got %q and %q", stdout, stderr)
+	}
+}
+
 func TestEveryCommandHasAnExample(t *testing.T) {
 	var visit func(*cobra.Command)
 	visit = func(cmd *cobra.Command) {

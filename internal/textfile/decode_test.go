@@ -87,7 +87,7 @@ func TestProblemsNameLineKeyAndRemedy(t *testing.T) {
 	for _, c := range []struct{ text, want string }{
 		{"\nmdoe = 1", `f.toml:2: mdoe: unknown key: did you mean "mode"?`},
 		{"[[step]]\nzzz = 1", `f.toml:2: step[0].zzz: unknown key: remove it, or use at, count or then`},
-		{"[[step]]\n[[step]]\n[[step.then]]\nnmae = ''", `f.toml:4: step[1].then[0].nmae: unknown key`},
+		{"[[step]]\n[[step]]\n[[step.then]]\nnamex = ''", `f.toml:4: step[1].then[0].namex: unknown key`},
 		{"step = [\n{at = '1s'},\n{at = 10},\n]", `f.toml:3: step[1].at: the duration 10 has no unit: write "10s"`},
 		{"[[step]]\nat = '2.5'", `f.toml:2: step[0].at: the duration 2.5 has no unit`},
 		{"[[step]]\nat = '1 day'", `f.toml:2: step[0].at: not a duration`},
