@@ -7,6 +7,9 @@ import (
 	"time"
 )
 
+// inbandAcks is how long five ACKs and five AL-ACKs keep the cabin muted.
+const inbandAcks = 4 * time.Second
+
 // A Routine is what an operator does with each call when nobody is at the desk.
 type Routine struct {
 	// Hold is the time to talk before each step, and to wait for another attempt
@@ -54,7 +57,13 @@ func (s *Server) awaitCall(ctx context.Context, pause time.Duration) *call {
 
 func (s *Server) serve(ctx context.Context, c *call, routine Routine) {
 	talk := func() {
-		s.locked(func() { _ = s.wait(ctx, routine.Hold, nil, c.over) })
+		s.locked(func() {
+			pause := routine.Hold
+			if msds := s.report.MSDs; len(msds) > 0 && msds[len(msds)-1].Via == viaInband {
+				pause += inbandAcks
+			}
+			_ = s.wait(ctx, pause, nil, c.over)
+		})
 	}
 	// The IVS may hang up, and may say that it has no MSD. Any other failed step is its fault.
 	do := func(step func(context.Context) error) {

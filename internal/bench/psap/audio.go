@@ -20,7 +20,7 @@ func (c *call) startAudio() {
 	c.Desk = desk.New(desk.Config{
 		Behaviour: c.behaviour.Desk, Tables: s.cfg.Tables, Timeline: s.cfg.Timeline,
 		OperatorFirst: c.Acknowledged || c.CallBack,
-		OnMSD:         func(msd []byte) { s.locked(func() { c.recordMSD("in-band", msd) }) },
+		OnMSD:         func(msd []byte) { s.locked(func() { c.recordMSD(viaInband, msd) }) },
 	})
 	ctx, stop := context.WithCancel(c.ctx)
 	c.stopAudio = stop

@@ -104,6 +104,9 @@ func (s *Server) judgeRegister(r *request, wish int) {
 }
 
 func (s *Server) bind(r *request, g *registration, seconds int) {
+	if g.bound != nil {
+		s.moveDialogs(g.bound.register.flow, r.flow)
+	}
 	g.bound = &binding{r, time.Now().Add(time.Duration(seconds) * time.Second)}
 	s.report.Registrations = remember(s.report.Registrations, Registration{
 		Emergency: isEmergencyContact(r), Authenticated: s.behaviour.Register.Mode == AKA,

@@ -10,8 +10,11 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/vishvananda/netlink"
+
 	"github.com/ivsd/ivsd/internal/bench/milenage"
 	"github.com/ivsd/ivsd/internal/bench/psap/internal/sip"
+	"github.com/ivsd/ivsd/internal/ipsec"
 )
 
 const registerText = "REGISTER sip:home SIP/2.0\n" + commonHeaders + contactHeader + `From: <sip:imsi@home>;tag=r
@@ -132,6 +135,20 @@ type protected struct {
 
 func (p protected) Write(b []byte) (int, error) { return p.portC.WriteToUDPAddrPort(b, p.pcscf) }
 
+// onlyFrom drops what does not come from one port, as a kernel with the SAs would.
+type onlyFrom struct {
+	protected
+	sender netip.AddrPort
+}
+
+func (p onlyFrom) Read(b []byte) (int, error) {
+	for {
+		if n, from, err := p.ReadFromUDPAddrPort(b); err != nil || from == p.sender {
+			return n, err
+		}
+	}
+}
+
 func TestSecurityAgreement(t *testing.T) {
 	for _, c := range []struct{ old, new, status, want string }{
 		{status: "200"},
@@ -166,6 +183,20 @@ func TestSecurityAgreement(t *testing.T) {
 		u.vars["from"] = "<sip:imsi@home>"
 		u.edits = []string{"Route:", "P-Preferred-Identity: <tel:+15555550100>\nSecurity-Verify: {verify}\nRoute:"}
 		u.call()
+
+		// After a new challenge the call has to go on over the new SAs.
+		renewed := protected{conn.UDPConn, u.listen(), conn.pcscf}
+		offer = strings.NewReplacer("=409", "=509", fmt.Sprint("port-c=", conn.portC.LocalAddr().(*net.UDPAddr).Port),
+			fmt.Sprint("port-c=", renewed.portC.LocalAddr().(*net.UDPAddr).Port)).Replace(offer)
+		u.edits = []string{"{security}", offer + "Security-Verify: {verify}\n"}
+		u.register(true, "")
+		challenge, m, _, err = u.card()
+		u.ok(err)
+		u.vars["verify"], u.conn = m.Get("Security-Server"), renewed
+		u.register(true, challenge.answer(challenge.password()))
+		u.await("200")
+		portC := netip.MustParseAddrPort("127.0.0.1:" + sip.Param(u.vars["verify"], "port-c"))
+		u.conn = onlyFrom{renewed, portC}
 		u.hangUp()
 		if r := u.verdict(); !r.Registrations[0].Protected {
 			t.Errorf("%+v", r.Registrations)
@@ -198,5 +229,48 @@ func TestTheFourAssociations(t *testing.T) {
 	}
 	if !slices.Equal(got, want) {
 		t.Errorf("got  %q\nwant %q", got, want)
+	}
+}
+
+// kernel records what the IVS's side asks for.
+type kernel struct {
+	ipsec.XFRM
+	asked []string
+}
+
+func (k *kernel) XfrmStateList(int) ([]netlink.XfrmState, error)   { return nil, nil }
+func (k *kernel) XfrmPolicyList(int) ([]netlink.XfrmPolicy, error) { return nil, nil }
+
+func (k *kernel) XfrmStateAdd(s *netlink.XfrmState) error {
+	k.asked = append(k.asked, fmt.Sprintf("%v>%v %x %v %v %s/%d %x %s %x",
+		s.Src, s.Dst, s.Spi, s.Proto, s.Mode, s.Auth.Name, s.Auth.TruncateLen, s.Auth.Key, s.Crypt.Name, s.Crypt.Key))
+	return nil
+}
+
+func (k *kernel) XfrmPolicyUpdate(*netlink.XfrmPolicy) error { return nil }
+
+// Without ESP in the kernel, this is as near as the two ends come to meeting.
+func TestTheIVSAsksForTheSameAssociations(t *testing.T) {
+	for _, encryption := range []string{aesCBC, noEncryption} {
+		a := agreement{
+			ue:         end{netip.MustParseAddr("127.0.0.2"), 6100, 6101, 0x1011, 0x1012},
+			pcscf:      end{netip.MustParseAddr("127.0.0.1"), 7100, 7101, 0x1021, 0x1022},
+			encryption: encryption, keys: milenage.TestKeys.Vector([16]byte{}, 32, [2]byte{}),
+		}
+		side := func(e end) ipsec.Side {
+			return ipsec.Side{Addr: e.addr, ClientPort: e.portC, ServerPort: e.portS, ClientSPI: e.spiC, ServerSPI: e.spiS}
+		}
+		var theirs, ours kernel
+		set := ipsec.Set{Local: side(a.ue), Remote: side(a.pcscf), Cipher: ipsec.Cipher(encryption), CK: a.keys.CK, IK: a.keys.IK}
+		if err := ipsec.NewTable(&theirs).Install(&set); err != nil {
+			t.Fatal(err)
+		}
+		for _, sa := range a.associations() {
+			_ = ours.XfrmStateAdd(&sa.state)
+		}
+		slices.Sort(theirs.asked)
+		if slices.Sort(ours.asked); !slices.Equal(theirs.asked, ours.asked) {
+			t.Errorf("the IVS:\n%s\nthe P-CSCF:\n%s", strings.Join(theirs.asked, "\n"), strings.Join(ours.asked, "\n"))
+		}
 	}
 }

@@ -46,6 +46,8 @@ type Call struct {
 	Desk         *desk.Desk     // nil unless answered
 }
 
+const viaInband = "in-band"
+
 // An MSD is one that arrived, whether right or not.
 type MSD struct {
 	Via string // "INVITE", "INFO" or "in-band"

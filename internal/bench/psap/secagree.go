@@ -203,3 +203,13 @@ func (s *Server) judgeProtection(r *request) {
 		s.must(r, r.Has("Security-Verify"), "Security-Verify is missing (RFC 3329 2.3.1)")
 	}
 }
+
+// moveDialogs takes the calls along when a registration gets new SAs (TS 33.203 7.4.2a).
+func (s *Server) moveDialogs(from, to flow) {
+	old := s.security.agreementOf(from)
+	for _, d := range s.dialogs {
+		if old != nil && s.security.agreementOf(d.arrived) == old {
+			d.arrived = flow{to.local, to.peer, d.arrived.tcp}
+		}
+	}
+}
