@@ -199,7 +199,7 @@ func printVerdict(w io.Writer, r psap.Report) {
 		case err != nil:
 			fmt.Fprintf(w, "\n%s %X\n", style.Bold("Unreadable MSD ("+got.Via+"):"), got.Raw)
 		case shown:
-			fmt.Fprintf(w, "\n%s %s\n", style.Bold("Next MSD ("+got.Via+"):"), msdtext.Summary(m))
+			fmt.Fprintf(w, "\n%s %s\n", style.Bold("Then ("+got.Via+"):"), msdtext.Summary(m))
 		default:
 			fmt.Fprintf(w, "\n%s\n%s\n", style.Bold("MSD ("+got.Via+")"), strings.TrimRight(msdtext.Format(m), "\n"))
 			shown = true

@@ -68,7 +68,7 @@ func TestPSAPPassesIvsd(t *testing.T) {
 		t.Fatal(err)
 	}
 	wantFromPSAP(t, wait, 0, "INVITE: urn:service:sos.ecall.automatic", "MSD (INVITE)", "ECALLEXAMPLE02020",
-		"Next MSD (INFO)", "the cabin was heard", "PASS")
+		"Then (INFO)", "the cabin was heard", "PASS")
 	if capture, err := os.ReadFile(pcap); err != nil || !bytes.Contains(capture, []byte("INVITE urn:")) {
 		t.Errorf("the capture has no INVITE: %v", err)
 	}

@@ -69,6 +69,7 @@ type Desk struct {
 	modem    *inband.PSAP
 	exchange exchange
 	asked    time.Duration // when the exchange began
+	next     []func()      // what waits for an acknowledgement to end
 	operator bool          // the call has been put through
 	queued   []int16
 	said     int // samples of the built-in voice
@@ -148,7 +149,13 @@ func (d *Desk) runModem(in, out *inband.Frame) (msd []byte) {
 	case d.exchange == withholding && !d.ear.tones.open:
 		d.modem.Stop()
 	}
-	if d.exchange != idle && !d.modem.Sending() {
+	switch {
+	case d.exchange == idle || d.modem.Sending():
+	case len(d.next) > 0:
+		step := d.next[0]
+		d.next = d.next[1:]
+		step()
+	default:
 		d.exchange, d.operator = idle, true
 	}
 	d.operator = d.operator || d.now >= t4 || d.ear.speech.open
@@ -175,7 +182,7 @@ func (d *Desk) accept(rv int) []byte {
 	d.exchange = confirming
 	d.tell(timeline.PSAP, timeline.Inband, "ll-ack", "link-layer ACK")
 	if !d.cfg.NoAppAck {
-		d.confirm(d.cfg.ClearDown)
+		d.next = append(d.next, func() { d.confirm(d.cfg.ClearDown) })
 	}
 	return msd[:]
 }
@@ -223,20 +230,23 @@ func (d *Desk) RequestMSD() error { return d.useModem(d.ask) }
 // ClearDown starts the AL-ACK that orders the IVS to hang up.
 func (d *Desk) ClearDown() error {
 	return d.useModem(func() {
-		if d.exchange != confirming {
-			d.modem.Stop()
-		}
+		d.modem.Stop()
 		d.confirm(true)
 	})
 }
 
+// useModem acts at once, or after the acknowledgements that are still due.
 func (d *Desk) useModem(action func()) error {
 	if d.cfg.NoModem {
 		return ErrNoModem
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	action()
+	if d.exchange == confirming {
+		d.next = append(d.next, action)
+	} else {
+		action()
+	}
 	return nil
 }
 

@@ -118,13 +118,15 @@ func TestAWithheldAckLastsUntilTheIVSGivesUp(t *testing.T) {
 func TestTheOperatorAsksAgainAndClearsDown(t *testing.T) {
 	c := newCall(Behaviour{})
 	c.ivs.Push()
-	for _, action := range []func() error{c.RequestMSD, c.ClearDown} {
-		c.run(10 * time.Second)
+	for n, action := range []func() error{c.RequestMSD, c.ClearDown} {
+		for len(c.Report().MSDs) == n && c.now < time.Minute { // an impatient operator must not cut the acknowledgements short
+			c.run(frameTime)
+		}
 		if err := action(); err != nil {
 			t.Fatal(err)
 		}
 	}
-	c.run(3 * time.Second)
+	c.run(8 * time.Second)
 	if got, want := strings.Join(c.heard, " "), "request ack al-ack:0 request ack al-ack:0 al-ack:2"; got != want {
 		t.Errorf("the IVS heard %q, want %q", got, want)
 	}
