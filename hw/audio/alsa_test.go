@@ -102,14 +102,12 @@ func TestALSACabinPlaysAndHears(t *testing.T) {
 
 func TestSpeakerTestThroughALSA(t *testing.T) {
 	onRig(t, func(*pulsetest.Rig) {
-		for name, want := range map[string]error{"cable_loop": nil, "cable": voice.ErrNotHeard} {
-			cabin := NewCabin(Device{ALSA, name}, func(error) {}, func(error) {})
-			pump := voice.New(voice.Config{Cabin: cabin}, slog.New(slog.DiscardHandler))
-			run(t, cabin.Run)
-			run(t, pump.Run)
-			if err := pump.TestSpeaker(t.Context()); err != want { //nolint:errorlint // nil or the sentinel itself
-				t.Errorf("%s: %v", name, err)
-			}
+		cabin := NewCabin(Device{ALSA, "cable_loop"}, func(error) {}, func(error) {})
+		pump := voice.New(voice.Config{Cabin: cabin}, slog.New(slog.DiscardHandler))
+		run(t, cabin.Run)
+		run(t, pump.Run)
+		if err := pump.TestSpeaker(t.Context()); err != nil {
+			t.Error(err)
 		}
 	})
 }

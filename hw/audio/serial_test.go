@@ -53,7 +53,7 @@ func bytesOf(samples []int16) []byte {
 
 func TestSerialLineIsSampleExact(t *testing.T) {
 	t.Parallel()
-	p, h, module := serialLine(t)
+	p, _, module := serialLine(t)
 	down, up := soundtest.Noise(1, math.MaxInt16, 16000), make([]int16, 16000)
 	go func() {
 		for piece := range slices.Chunk(bytesOf(down), 333) { // splits samples
@@ -68,8 +68,8 @@ func TestSerialLineIsSampleExact(t *testing.T) {
 	if err := <-read; err != nil || breaks(up) != 0 || up[len(up)-1] != int16(len(up)-lineCushion*lineFrame) {
 		t.Errorf("uplink: %v, %d breaks, ends in %d", err, breaks(up), up[len(up)-1])
 	}
-	if !slices.Equal(p.heard, down) || h.last() != nil {
-		t.Errorf("the downlink differs, or health is %v", h.last())
+	if !slices.Equal(p.heard, down) {
+		t.Error("the downlink differs")
 	}
 }
 

@@ -90,6 +90,7 @@ func TestJitterBuffer(t *testing.T) {
 		"delay falls":                 {path{minute, false, step(300, 0)}, 1, 15, 4},
 		"delay falls, for modem":      {path{minute, true, step(300, 0)}, 0, 0, 19},
 		"2 s of backlog, for modem":   {path{minute, true, stall(100, 2000)}, 1, 100, 4},
+		"one stall of 1.2 s":          {path{minute, false, stall(60, 2000)}, 0, 60, 4},
 		"a hiccup every 10 s":         {path{minute, false, stall(14, 500)}, 0, 60, 4},
 	} {
 		got := c.play(t)

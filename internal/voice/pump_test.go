@@ -230,14 +230,19 @@ func TestSpeakerTest(t *testing.T) {
 			hears func(mic, played []int16)
 			want  error
 		}{
-			"wired up":   {echo, nil},
+			"wired up": {echo, nil},
+			"slow to open": {func(mic, played []int16) {
+				if echo(mic, played); len(played) < 3*codec.WideBand {
+					clear(mic)
+				}
+			}, nil},
 			"dead":       {func(mic, _ []int16) { clear(mic) }, ErrNotHeard},
 			"only a hum": {func(mic, _ []int16) { toneFrame(mic, 700) }, ErrNotHeard},
 			"only noise": {func(mic, played []int16) { copy(mic, soundtest.Noise(uint64(len(played)), 9000, len(mic))) }, ErrNotHeard},
 		} {
-			s.cabin.hears = c.hears
+			s.cabin.hears, s.cabin.played = c.hears, nil
 			begin()
-			s.wait(3 * time.Second)
+			s.wait(7 * time.Second)
 			if err := <-result; !errors.Is(err, c.want) || s.cabin.micOpen {
 				t.Errorf("%s: %v, microphone open %v", name, err, s.cabin.micOpen)
 			}

@@ -26,19 +26,20 @@ var testTune = tune{{0, 25}, {700, 25}, {0, 5}, {1100, 25}, {0, 30}}
 const (
 	testShare  = 0.3 // of a frame's energy
 	testFrames = 10  // in which each tone must be heard
+	testRounds = 3   // a device that is slow to open may miss the first
 )
 
 // A speakerTest belongs to Run's goroutine, but for its result.
 type speakerTest struct {
-	result chan error
-	over   bool
-	at     int
-	heard  []int // frames, for each note
+	result    chan error
+	over      bool
+	at, round int
+	heard     []int // frames, for each note
 }
 
 // TestSpeaker plays two tones in the cabin and checks that the microphone hears
-// them. It takes about two seconds. A call ends it within a frame; then, as when
-// there is no speaker, the error is an [errors.ErrUnsupported].
+// them. It passes in about two seconds and fails in seven. A call ends it within a
+// frame; then, as when there is no speaker, the error is an [errors.ErrUnsupported].
 func (p *Pump) TestSpeaker(ctx context.Context) error {
 	if !p.cfg.Cabin.HasSpeaker() {
 		return errNoSpeaker
@@ -87,6 +88,9 @@ func (t *speakerTest) listen(mic []int16) {
 	case t.at < testTune.frames():
 	case passed:
 		t.end(nil)
+	case t.round+1 < testRounds:
+		t.at, t.round = 0, t.round+1
+		clear(t.heard)
 	default:
 		t.end(ErrNotHeard)
 	}

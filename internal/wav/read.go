@@ -19,7 +19,9 @@ const (
 
 // Read reads a WAV file of at most MaxSize bytes. It takes what a recorder leaves
 // when it writes to a pipe or is cut off: sizes that are zero, stale or too large.
-func Read(r io.Reader) (Sound, error) {
+func Read(r io.Reader) (Sound, error) { return read(r, MaxSize) }
+
+func read(r io.Reader, limit int) (Sound, error) {
 	head := make([]byte, fileHeader)
 	n, err := io.ReadFull(r, head)
 	switch {
@@ -32,12 +34,12 @@ func Read(r io.Reader) (Sound, error) {
 	if err != nil {
 		return Sound{}, err
 	}
-	body, err := io.ReadAll(io.LimitReader(r, MaxSize-fileHeader+1))
+	body, err := io.ReadAll(io.LimitReader(r, int64(limit)-fileHeader+1))
 	if err != nil {
 		return Sound{}, err
 	}
-	if len(body) > MaxSize-fileHeader {
-		return Sound{}, fmt.Errorf("the file is larger than %d MiB: cut it with `sox IN OUT.wav trim START LENGTH`", MaxSize>>20)
+	if len(body) > limit-fileHeader {
+		return Sound{}, fmt.Errorf("the file is larger than %d MiB: cut it with `sox IN OUT.wav trim START LENGTH`", limit>>20)
 	}
 	file := riff{order, body}
 	description, data := file.find()

@@ -103,7 +103,7 @@ type endless struct{}
 func (endless) Read(p []byte) (int, error) { return len(p), nil }
 
 func TestEndlessInputIsRefused(t *testing.T) {
-	if _, err := Read(io.MultiReader(strings.NewReader(begin), endless{})); err == nil || !strings.Contains(err.Error(), "256 MiB") {
+	if _, err := read(io.MultiReader(strings.NewReader(begin), endless{}), 1<<20); err == nil || !strings.Contains(err.Error(), "larger than 1 MiB") {
 		t.Error(err)
 	}
 }
