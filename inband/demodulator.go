@@ -11,6 +11,18 @@ const (
 	demodulatorBefore = longestLag + bandReach
 )
 
+// matchedFilter is the pulse less its mean, which makes it deaf to hum.
+var matchedFilter = func() (filter [taps]float32) {
+	for i, v := range pulse {
+		tap := float32(v) / float32(pulse[pulsePeak])
+		filter[taps/2-pulsePeak+i] += tap
+		for k := range filter {
+			filter[k] -= tap / taps
+		}
+	}
+	return filter
+}()
+
 // levels is the size of the pulse in each of a symbol's slots.
 type levels [uplinkSlots]float32
 
@@ -47,10 +59,7 @@ func (d *demodulator) run(out []fec.Symbol, x []int16, a alphabet, polarity int)
 	}
 	found := d.levels[:symbols]
 
-	var filter [taps]float32
-	for i, v := range pulse {
-		filter[taps/2-pulsePeak+i] = float32(v) / float32(pulse[pulsePeak])
-	}
+	filter := matchedFilter
 	var best float32
 	for _, late := range [...]int{0, -1, 1} {
 		if total := measure(found, d.signal[1+late:], a, &filter); total > best {

@@ -2,8 +2,9 @@ package inband
 
 // Timing rules of the feedback receiver.
 const (
-	trackingSamples = 240 // a locked receiver follows a jump of this size at once
-	agreeSamples    = 4   // otherwise messages must keep their spacing this well
+	trackingSamples = 240                          // a locked receiver follows a jump of this size at once
+	agreeSamples    = 4                            // otherwise messages must keep their spacing this well
+	sameMessage     = messageSamples - wordSamples // what lies closer is not the next
 	relockMessages  = 2
 	missesForLoss   = 3
 	regainSamples   = 60 * FrameSamples // how long after a loss relockMessages suffice
@@ -51,8 +52,12 @@ func (r *run) overdue(now int64) bool {
 }
 
 // covers reports whether the run has this message already, found in another way.
+// The code words are partly shifts of each other, so a word also has side lobes.
 func (r *run) covers(again reception) bool {
-	return r.length > 0 && within(again.end-r.last.end, wordSamples) && (r.last.reliable() || r.last.message == again.message)
+	offset := again.end - r.last.end
+	same := within(offset, wordSamples) && (r.last.reliable() || r.last.message == again.message)
+	sideLobe := within(offset, sameMessage) && !again.anchored && again.score < r.last.score
+	return r.length > 0 && (same || sideLobe)
 }
 
 // A listener locks to feedback messages and follows them. It finds a message by
@@ -111,7 +116,7 @@ func (l *listener) listen(d *detector, preamble, word match) news {
 // known of the timing. Half of a higher-layer ACK looks like a whole START that
 // is out of step, and so does an ACK with a lost frame.
 func (l *listener) plausible(r reception) bool {
-	if offset := r.end - l.lastClear; l.lastClear != 0 && within(offset, wordSamples) {
+	if offset := r.end - l.lastClear; l.lastClear != 0 && within(offset, sameMessage) {
 		return within(offset, agreeSamples)
 	}
 	return !l.hopeful(r.end) || (r.end-l.lastLocked+agreeSamples)%messageSamples <= 2*agreeSamples

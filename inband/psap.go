@@ -28,6 +28,8 @@ type PSAP struct {
 	history  history
 	receiver receiver
 	events   events
+	// messageEnd is that of the last push or echo. No transfer began before it.
+	messageEnd int64
 
 	state    psapState
 	msd      [MSDBytes]byte
@@ -128,15 +130,20 @@ func (m *PSAP) receive(in *Frame) {
 func (m *PSAP) findSync(preamble match, pushDue bool) (transfer, bool) {
 	// With a word after it, a preamble is a push or the echo of a START. Where
 	// a push is due its word may have been lost, and the first fragment must tell.
-	if preamble.found() && !pushDue && m.detector.after(preamble).score < minWord {
-		if t, ok := m.history.syncAt(preamble); ok {
-			return t, true
+	if preamble.found() {
+		if r := m.detector.after(preamble); r.reliable() {
+			m.messageEnd = r.messageEnd()
+		} else if r.score < minWord && !pushDue {
+			if t, ok := m.history.syncAt(preamble); ok {
+				return t, true
+			}
 		}
 	}
-	if m.state == psapAsking {
-		return m.history.syncBeforeFragment()
+	if m.state != psapAsking {
+		return transfer{}, false
 	}
-	return transfer{}, false
+	t, ok := m.history.syncBeforeFragment()
+	return t, ok && t.origin >= m.messageEnd
 }
 
 func (m *PSAP) transmit(out *Frame) {

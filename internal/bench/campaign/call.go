@@ -137,13 +137,12 @@ func (c *call) centre(events []inband.Event) {
 	}
 }
 
-// locksInTime reports whether an IVS hears the request by the end of the third START.
-func locksInTime(tables *inband.Tables, cell Cell, alignment int, random *rand.Rand) bool {
+// locksInTime reports whether an IVS hears the request by the end of the third START,
+// which follow some silence. It closes the channel.
+func locksInTime(tables *inband.Tables, downlink *channel.Channel, lead time.Duration) bool {
 	ivs, psap := inband.NewIVS(tables), inband.NewPSAP(tables)
-	downlink := line(random, cell, alignment)
 	defer downlink.Close()
 	var frame, silence inband.Frame
-	lead := time.Duration(random.IntN(16)) * frameTime // long enough for DTX to set in
 	for now := time.Duration(0); now < lead+4*messageTime; now += frameTime {
 		switch now - lead {
 		case 0:

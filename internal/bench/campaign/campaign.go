@@ -85,7 +85,10 @@ func (p Plan) trials(report *Report) (all []trial) {
 		}
 		for i := range p.Alignments {
 			all = append(all, func() func() {
-				locked := locksInTime(p.Tables, Cell{codec, 0, p.Overdriven}, i*inband.FrameSamples/p.Alignments, p.random("lock "+string(codec), 0, i))
+				random := p.random("lock "+string(codec), 0, i)
+				downlink := line(random, Cell{codec, 0, p.Overdriven}, i*inband.FrameSamples/p.Alignments)
+				lead := time.Duration(random.IntN(16)) * frameTime // long enough for DTX to set in
+				locked := locksInTime(p.Tables, downlink, lead)
 				return func() { row.LockTrials, row.Locks = row.LockTrials+1, row.Locks+count(locked) }
 			})
 		}

@@ -68,6 +68,8 @@ func (r *Result) Ratio() float64 {
 	return r.Uplink().Seconds() / idealSeconds[r.Codec][slices.Index(ErasureRates, r.Erasures)]
 }
 
+const worstCell = "Uplink time / estimate, worst cell"
+
 // A Verdict holds one figure against its target.
 type Verdict struct {
 	What, Measured string
@@ -107,7 +109,7 @@ func (r *Report) Verdicts() []Verdict {
 	judge("MSDs delivered within T7", "all", sum.Delivered == sum.Runs, "%d of %d", sum.Delivered, sum.Runs)
 	judge("Wrong MSDs or higher-layer ACKs", "none", sum.Wrong == 0, "%d", sum.Wrong)
 	judge("Uplink time / estimate, mean of the cells", "at most 1.15", mean <= 1.15, "%.2f", mean)
-	judge("Uplink time / estimate, worst cell", "at most 1.35", worst.Ratio() <= 1.35,
+	judge(worstCell, "at most 1.35", worst.Ratio() <= 1.35,
 		"%.2f (%s, %d %%)", worst.Ratio(), worst.Codec, worst.Erasures)
 	if sum.slowest > 0 {
 		judge("First START to MSD, no erasures, AMR 5.9 and better", "under 4 s", sum.slowest < 4*time.Second,

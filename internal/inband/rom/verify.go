@@ -26,8 +26,8 @@ type trial struct {
 // Verify finds the tables and the orders with which the reference modem made a
 // recording of its uplink. sent is the MSD in it, or nil if that is not known.
 //
-// The CRC alone proves too little. On a clean line it holds whatever the parity
-// bits are, so the MSD is encoded again and compared with the recording. And it
+// The CRC alone proves too little. On a clean line it can hold although parity
+// bits are wrong, so the MSD is encoded again and compared with the recording. And it
 // covers the bits as they are sent, so it cannot show their order within a byte.
 func (s *Source) Verify(channels [][]int16, sent []byte) (*Import, error) {
 	var best *trial
