@@ -65,7 +65,7 @@ func (o *object) required(key, kind string, accept func(json.RawMessage) bool) {
 	case !o.has(key):
 		o.refuse(key, fmt.Errorf("%w: add it, as %s", ErrMissing, kind))
 	case !accept(o.members[key]):
-		o.refuse(key, fmt.Errorf("%w: expected %s", ErrRange, kind))
+		o.refuse(key, fmt.Errorf("%w: expected %s, not %.24s", ErrRange, kind, o.members[key]))
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"runtime"
 	"sync"
 	"time"
 
@@ -66,6 +67,14 @@ func (r *Receiver) Track() Track {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.in.track
+}
+
+// Quality tells of the track without making a copy of its positions: whether there
+// is one, and its Uncertainty.
+func (r *Receiver) Quality() (located bool, uncertainty float64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.in.track.Count > 0, r.in.track.Uncertainty(time.Now())
 }
 
 // Now is the best time to be had, or zero: the receiver's if it is believable,
@@ -144,6 +153,7 @@ func (r *Receiver) read(ctx context.Context, from source) error {
 		silence = errSilent
 	)
 	defer frames.wipe()
+	wipeStack()
 	for heard := time.Now(); ; {
 		if err := from.SetReadDeadline(heard.Add(silentAfter)); err != nil {
 			return err
@@ -165,6 +175,7 @@ func (r *Receiver) read(ctx context.Context, from source) error {
 		health.Implausible, health.Antenna = r.in.implausible, r.in.antenna
 		r.mu.Unlock()
 		clear(buf[:n])
+		wipeStack()
 
 		pause := meter.count(n, now)
 		health.Flooding = meter.flooding
@@ -176,6 +187,16 @@ func (r *Receiver) read(ctx context.Context, from source) error {
 			}
 		}
 	}
+}
+
+// wipeStack overwrites the dead frames of the parser, in which the position that
+// was just replaced would live on. Its first call grows the stack while there is
+// no position to be left behind in the old one.
+//
+//go:noinline
+func wipeStack() {
+	var frames [4 << 10]byte
+	runtime.KeepAlive(&frames)
 }
 
 func (r *Receiver) fallSilent(cause error) {

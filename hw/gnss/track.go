@@ -95,8 +95,8 @@ const (
 // Uncertainty is how far from the latest position the vehicle may be by now, in
 // metres at 95 %: the error of the fix, and the way driven since. It is infinite
 // if there is nothing to go by.
-func (t Track) Uncertainty(now time.Time) float64 {
-	f, accuracy, speed := t.Fixes[0], t.accuracy, t.Fixes[0].Speed
+func (t *Track) Uncertainty(now time.Time) float64 {
+	f, accuracy, speed := &t.Fixes[0], t.accuracy, t.Fixes[0].Speed
 	if t.Count == 0 || f.Estimated && accuracy == 0 {
 		return math.Inf(1)
 	}

@@ -17,7 +17,7 @@ func EncodeJSON(name string, text []byte) ([]byte, error) {
 	var m msd.Message
 	err := json.Unmarshal(text, &m)
 	if syntax, broken := errors.AsType[*json.SyntaxError](err); broken {
-		f.add(f.lineAt(syntax.Offset), "", "not JSON: "+syntax.Error()+`; "ivsctl msd decode --json" shows the form`)
+		f.add(f.lineAt(syntax.Offset), "", "not JSON: "+explainSyntax(text, syntax))
 		return nil, f.problems
 	}
 	tokens := json.NewDecoder(bytes.NewReader(text))
@@ -31,6 +31,21 @@ func EncodeJSON(name string, text []byte) ([]byte, error) {
 		return nil, f.problems.Err()
 	}
 	return octets, nil
+}
+
+// explainSyntax knows the mistakes that hand-editing makes.
+func explainSyntax(text []byte, err *json.SyntaxError) string {
+	at := max(err.Offset-1, 0)
+	before, rest := bytes.TrimSpace(text[:at]), text[at:]
+	switch {
+	case len(bytes.TrimSpace(text)) == 0:
+		return `the file is empty: "ivsctl msd decode --json" shows the form`
+	case bytes.HasSuffix(before, []byte(",")) && bytes.HasPrefix(rest, []byte("}")):
+		return "remove the comma before this closing brace"
+	case bytes.HasPrefix(rest, []byte("/")), bytes.HasPrefix(rest, []byte("#")):
+		return "remove this comment, as JSON has none"
+	}
+	return err.Error() + `; "ivsctl msd decode --json" shows the form`
 }
 
 type file struct {

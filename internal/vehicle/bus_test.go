@@ -180,3 +180,16 @@ func TestSuppliedDataGoesBeforeTheBusAndTheFile(t *testing.T) {
 		b.carries(false, "3 9.1 01")
 	})
 }
+
+func TestDeadBusDoesNotKeepAnOldCrashStanding(t *testing.T) {
+	c, over := busConfig(t), false
+	c.CrashOver = func() { over = true }
+	onBoard(t, c, levels{CrashLine: false}, func(b *board) {
+		if b.wait(c.Grace - ms); over {
+			t.Error("the crash is over before the bus has had its say")
+		}
+		if b.wait(ms); !over {
+			t.Error("the crash is not over, though the line is healthy")
+		}
+	})
+}

@@ -58,7 +58,7 @@ type Config struct {
 	// begin, and so may have been called before a restart.
 	Trigger func(t ecall.Trigger, found bool) error
 	Cancel  func() error
-	// CrashOver, if set, hears that every crash signal is healthy, at the start
+	// CrashOver, if set, hears that no crash signal is standing, at the start
 	// and after a crash. Any crash found from then on is a new one.
 	CrashOver func()
 	// Ignition, if set, hears of each change.

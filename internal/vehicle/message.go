@@ -51,7 +51,7 @@ func (v *Vehicle) MSD(h ecall.MSDHeader) []byte {
 	m.AutomaticActivation, m.TestCall, m.Timestamp = h.Automatic, h.Test, msd.TimestampOf(h.Timestamp)
 	track := v.receiver.Track()
 	locate(&m, track)
-	m.PositionCanBeTrusted = m.Location.Known() && v.trusted(track)
+	m.PositionCanBeTrusted = m.Location.Known() && v.trusted(track.Uncertainty(time.Now()))
 
 	v.mu.Lock()
 	facts, occupants, supplied := v.facts, v.occupants, v.additional
@@ -73,8 +73,8 @@ func (v *Vehicle) MSD(h ecall.MSDHeader) []byte {
 	return octets
 }
 
-func (v *Vehicle) trusted(t gnss.Track) bool {
-	return t.Uncertainty(time.Now()) <= trustRadius && !v.lagging.Load()
+func (v *Vehicle) trusted(uncertainty float64) bool {
+	return uncertainty <= trustRadius && !v.lagging.Load()
 }
 
 // locate fills in the position, the direction and the earlier positions.

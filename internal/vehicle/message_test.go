@@ -76,7 +76,7 @@ func TestTrustEndsWithAgeOrAFlood(t *testing.T) {
 	onBoard(t, testConfig(), nil, func(b *board) {
 		track := gnss.Track{Count: 1, Fixes: [3]gnss.Fix{{Latitude: 50, Speed: 30, Received: time.Now()}}}
 		check := func(when string, want bool) {
-			if b.trusted(track) != want {
+			if b.trusted(track.Uncertainty(time.Now())) != want {
 				t.Errorf("%s: trusted is not %v", when, want)
 			}
 		}

@@ -83,6 +83,19 @@ func (v *Vehicle) crashed(s *sensor, at time.Time) {
 	}
 }
 
+// sensorsCalm reports that no crash is standing. A sensor that is lost for good
+// has no say, or it would make every later crash at start-up pass for the old one.
+func (v *Vehicle) sensorsCalm() (calm bool) {
+	for _, s := range v.sensors {
+		if s.state == Healthy {
+			calm = true
+		} else if s.state != Disconnected || s.called {
+			return false
+		}
+	}
+	return calm
+}
+
 // crashSignal is the gravest state among the sensors, or empty if there are none.
 func (v *Vehicle) crashSignal() CrashSignal {
 	for _, state := range []CrashSignal{Crash, Disconnected, Unheard, Healthy} {

@@ -43,6 +43,7 @@ type Vehicle struct {
 	lineErrors   map[gpio.Name]error
 	crashLine    *crashDecoder // nil if there is none
 	bus          *bus          // nil if there is none
+	calm         bool          // as CrashOver last heard
 	sensors      []*sensor
 	ignition     ignition
 	ignitionLine *Ignition // what the line says
@@ -136,10 +137,10 @@ func (v *Vehicle) Status() Status {
 	v.mu.Lock()
 	s := v.status
 	v.mu.Unlock()
-	switch track := v.receiver.Track(); {
-	case track.Count == 0:
+	switch located, uncertainty := v.receiver.Quality(); {
+	case !located:
 		s.Position = "unknown"
-	case v.trusted(track):
+	case v.trusted(uncertainty):
 		s.Position = "trusted"
 	default:
 		s.Position = "untrusted"
@@ -248,10 +249,11 @@ func (v *Vehicle) publish() {
 		facts = v.bus.facts()
 	}
 	v.mu.Lock()
-	over := signal == Healthy && v.status.CrashSignal != Healthy
 	v.status.Ignition, v.status.CrashSignal, v.facts = v.ignition.state, signal, facts
 	v.mu.Unlock()
-	if over && v.config.CrashOver != nil {
+
+	wasCalm := v.calm
+	if v.calm = v.sensorsCalm(); v.calm && !wasCalm && v.config.CrashOver != nil {
 		v.config.CrashOver()
 	}
 }
