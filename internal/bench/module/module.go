@@ -46,7 +46,6 @@ type Module struct {
 	mu sync.Mutex
 	// These outlive a restart.
 	ports    [portCount]port
-	mode     Mode
 	plugged  chan struct{} // closed while the ports are there
 	coverage Coverage
 	outcomes []Outcome
@@ -64,6 +63,7 @@ type Module struct {
 type session struct {
 	ended     chan struct{} // closed by the next restart
 	booting   bool
+	mode      Mode
 	settings  map[string]int
 	radio     radio
 	call      *Call
@@ -82,7 +82,7 @@ func New(cfg Config) *Module {
 	cfg.Dialect = cmp.Or(cfg.Dialect, Bench)
 	m := &Module{
 		cfg: cfg, dialect: dialects[cfg.Dialect], line: newLine(), closed: make(chan struct{}), plugged: make(chan struct{}),
-		mode: Normal, coverage: Full, outcomes: cfg.Calls, card: card.New(cfg.Card), shapes: map[Quirk]int{},
+		coverage: Full, outcomes: cfg.Calls, card: card.New(cfg.Card), shapes: map[Quirk]int{},
 	}
 	if cfg.Coverage != nil {
 		m.coverage = *cfg.Coverage
@@ -124,7 +124,7 @@ func isDone(c <-chan struct{}) bool {
 
 func (m *Module) powerOn() {
 	m.session = session{
-		ended: make(chan struct{}), settings: map[string]int{"+CFUN": 1}, channels: map[string]int{},
+		ended: make(chan struct{}), mode: Normal, settings: map[string]int{"+CFUN": 1}, channels: map[string]int{},
 	}
 	for i := range m.ports {
 		m.ports[i].echo, m.ports[i].errorStyle = true, plainErrors
@@ -175,7 +175,7 @@ func (m *Module) restart(down time.Duration, unplug bool) {
 	})
 }
 
-// SetMode makes the command ports misbehave, or cures them.
+// SetMode makes the command ports misbehave until the next restart, or cures them.
 func (m *Module) SetMode(mode Mode) {
 	m.mu.Lock()
 	defer m.mu.Unlock()

@@ -53,15 +53,6 @@ type Config struct {
 	Tap func(psap.Packet)
 }
 
-// A Network is what the PDNs offer.
-type Network struct {
-	// IP is the family of the addresses: "ipv4" if empty. With "dual" only the
-	// IPv6 one has a P-CSCF.
-	IP string `toml:"ip" oneof:"ipv4 ipv6 dual"`
-	// PCSCFs is the list that the network hands out: one that works if empty.
-	PCSCFs string `toml:"pcscfs" oneof:"working dead-first none"`
-}
-
 // A Microphone is the sound in the cabin.
 type Microphone string
 
@@ -107,22 +98,23 @@ func Start(cfg Config) (_ *Rig, err error) {
 		return nil, err
 	}
 	r.Control = control.NewClient(r.Socket())
-	addrs, pcscfs := cfg.Network.addresses(cfg.PCSCF.Addr())
 	if !cfg.PCSCF.IsValid() {
-		listen := netip.AddrPortFrom(addrs[len(addrs)-1], 0).String()
+		listen := netip.AddrPortFrom(cfg.Network.psapAddress(), 0).String()
 		r.PSAP, err = psap.Listen(psap.Config{Listen: listen, Behaviour: cfg.PSAP, Timeline: r.Timeline, Tap: cfg.Tap})
 		if err != nil {
 			return nil, err
 		}
 		r.cfg.PCSCF = r.PSAP.Addr()
 	}
-	cfg.Car.Dir, cfg.Car.Timeline = r.scratch, r.Timeline
-	if r.Car, err = car.Start(cfg.Car); err != nil {
-		return nil, err
-	}
+	addrs, pcscfs := cfg.Network.addresses(r.cfg.PCSCF.Addr())
 	r.Module = module.New(module.Config{
 		Setup: cfg.Module, Card: cfg.Card, Addrs: addrs, PCSCFs: pcscfs, FarEnd: r.answerOnCS, Timeline: r.Timeline,
 	})
+	cfg.Car.Dir, cfg.Car.Timeline = r.scratch, r.Timeline
+	cfg.Car.ResetModule = func() { r.Module.Restart(moduleDownTime) }
+	if r.Car, err = car.Start(cfg.Car); err != nil {
+		return nil, err
+	}
 	if err := r.connectModule(); err != nil {
 		return nil, err
 	}
@@ -170,29 +162,6 @@ func (r *Rig) Socket() string {
 		return path
 	}
 	return filepath.Join(r.scratch, name)
-}
-
-// addresses gives the host's addresses and the P-CSCFs. The last of each belong together.
-func (n Network) addresses(pcscf netip.Addr) (ours, pcscfs []netip.Addr) {
-	v4, v6 := netip.AddrFrom4([4]byte{127, 0, 0, 1}), netip.IPv6Loopback()
-	switch {
-	case n.IP == "dual":
-		ours = []netip.Addr{v4, v6}
-	case n.IP == "ipv6" || pcscf.Is6():
-		ours = []netip.Addr{v6}
-	default:
-		ours = []netip.Addr{v4}
-	}
-	if !pcscf.IsValid() {
-		pcscf = ours[len(ours)-1]
-	}
-	switch n.PCSCFs {
-	case "none":
-		return ours, nil
-	case "dead-first":
-		return ours, []netip.Addr{netip.AddrFrom4([4]byte{127, 0, 0, 2}), pcscf}
-	}
-	return ours, []netip.Addr{pcscf}
 }
 
 func (r *Rig) connectModule() error {

@@ -53,7 +53,7 @@ var layers = []timeline.Layer{
 
 // eventNames is what each layer's events are called, besides openNames.
 var eventNames = map[timeline.Layer][]string{
-	timeline.Vehicle: {"crash", "repair", "cut", "button", "cancel", "test", "ignition", "mobile_antenna", "gnss_antenna", "sky", "lamp"},
+	timeline.Vehicle: {"crash", "repair", "cut", "button", "cancel", "test", "ignition", "mobile_antenna", "gnss_antenna", "sky", "lamp", "reset"},
 	timeline.Daemon: {
 		"started", "stopped", "killed", "state", "status", "fault", "fault-cleared", "trigger", "cancel", "coverage", "ring",
 		"restart", "outcome", "pause", "retention", "alerting", "answered", "failed", "cleared", "dropped", "handed-over",

@@ -31,6 +31,14 @@ type player struct {
 
 func (p *player) now() time.Duration { return time.Since(p.rig.Timeline.Start()) }
 
+// deadline is the time on the timeline by which a step has to be through.
+func (p *player) deadline(s step) time.Duration {
+	if s.Within > 0 {
+		return p.mark + s.Within
+	}
+	return p.now() + patience + s.After
+}
+
 func (p *player) play(ctx context.Context, s step) error {
 	switch {
 	case s.Do != nil:
@@ -42,7 +50,15 @@ func (p *player) play(ctx context.Context, s step) error {
 	case s.Hear != "":
 		return p.hear(ctx, s)
 	}
-	return poll(ctx, cmp.Or(s.Within, patience), func() error {
+	return p.awaitStatus(ctx, s)
+}
+
+func (p *player) awaitStatus(ctx context.Context, s step) error {
+	left := p.deadline(s) - p.now()
+	if left < 0 {
+		return fmt.Errorf("the step before took more than %v", s.Within)
+	}
+	return poll(ctx, left, func() error {
 		status, err := p.rig.Control.Status(ctx)
 		if err != nil {
 			return err
@@ -78,14 +94,9 @@ func (p *player) await(ctx context.Context, want pattern, deadline time.Duration
 }
 
 func (p *player) expect(ctx context.Context, s step) error {
-	limit, deadline := s.Within, p.mark+s.Within
-	if limit == 0 {
-		limit = patience + s.After
-		deadline = p.now() + limit
-	}
-	index, e, found := p.await(ctx, *s.Expect, deadline)
+	index, e, found := p.await(ctx, *s.Expect, p.deadline(s))
 	if !found {
-		return fmt.Errorf("no %s within %v", s.Expect, limit)
+		return fmt.Errorf("no %s within %v", s.Expect, cmp.Or(s.Within, patience+s.After))
 	}
 	if took := e.At - p.mark; took < s.After {
 		return fmt.Errorf("%s came after %v, which is before %v", s.Expect, took.Round(time.Millisecond), s.After)
