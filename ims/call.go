@@ -95,8 +95,9 @@ func (c *call) run(first func()) {
 			c.drain(false)
 		case <-unwanted:
 			unwanted, c.report = nil, nil
-			c.leave(causeUser)
+			was := c.stage
 			c.finish()
+			c.leave(was, causeUser)
 		case <-c.a.deadline.Done():
 			c.finish()
 			return
@@ -147,9 +148,10 @@ func (c *call) connect(d *dialog, transfer ecall.Transfer) {
 	c.tell(ecall.Report{Event: ecall.Answered, Transfer: transfer})
 }
 
-// leave tells the far end that we are going, in the way that the stage allows.
-func (c *call) leave(cause string) {
-	switch c.stage {
+// leave tells the far end that we have gone, in the way that the last stage allows.
+// It comes after the report: a redial must not wait for a BYE's TCP connection.
+func (c *call) leave(was stage, cause string) {
+	switch was {
 	case inviting:
 		c.abandon(cause)
 	case ringing:
@@ -164,17 +166,14 @@ func (c *call) leave(cause string) {
 // fail ends the call from our side. During SRVCC the packet side is expected to
 // die, and a BYE could take the CS leg with it, so that waits for the outcome.
 func (c *call) fail(cause, detail string) {
-	if c.stage == ended {
-		return
-	}
-	r := ecall.Report{Event: ecall.Failed, Detail: detail}
-	if c.stage == confirmed {
+	was, r := c.stage, ecall.Report{Event: ecall.Failed, Detail: detail}
+	if was == confirmed {
 		r.Event = ecall.Dropped
 	}
-	if !c.handingOver {
-		c.leave(cause)
-	}
 	c.end(r)
+	if !c.handingOver {
+		c.leave(was, cause)
+	}
 }
 
 // end ends the call with its last report.
@@ -228,8 +227,9 @@ func (c *call) onBearer(event BearerEvent) {
 	case event == HandoverDone:
 		c.end(ecall.Report{Event: ecall.HandedOver})
 	case event == HandoverAbandoned && c.held != nil:
-		c.leave(causeBearerLost)
+		was := c.stage
 		c.end(*c.held)
+		c.leave(was, causeBearerLost)
 	}
 }
 

@@ -98,7 +98,7 @@ func (a *Agent) subscriber(kind BearerKind) (subscriber, bool) {
 	return who, ok && !serving.Limited
 }
 
-// worthNext reports whether a failure is this P-CSCF's own (TS 24.229 5.1.1.2.1).
+// worthNext reports whether a failure is this P-CSCF's own.
 func (l *link) worthNext(pcscf netip.Addr, err error) bool {
 	r, refused := errors.AsType[refusal](err)
 	if errors.Is(err, errNoResponse) || refused && (r.Status/100 == 5 || r.Status == 305 || r.Status == 408 || r.Status == 600) {
