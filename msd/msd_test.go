@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -66,7 +67,7 @@ func TestRoundTrip(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		padded := append(b[:len(b):len(b)], rapid.SliceOf(rapid.Byte()).Draw(t, "padding")...)
+		padded := slices.Concat(b, rapid.SliceOf(rapid.Byte()).Draw(t, "padding"))
 		if got, err := msd.Decode(padded); !reflect.DeepEqual(got, m) {
 			t.Fatalf("octets gave %+v, %v", got, err)
 		}

@@ -2,6 +2,7 @@ package vehicle
 
 import (
 	"fmt"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -182,13 +183,13 @@ func TestSuppliedDataGoesBeforeTheBusAndTheFile(t *testing.T) {
 }
 
 func TestDeadBusDoesNotKeepAnOldCrashStanding(t *testing.T) {
-	c, over := busConfig(t), false
-	c.CrashOver = func() { over = true }
+	c, over := busConfig(t), new(atomic.Bool)
+	c.CrashOver = func() { over.Store(true) }
 	onBoard(t, c, levels{CrashLine: false}, func(b *board) {
-		if b.wait(c.Grace - ms); over {
+		if b.wait(c.Grace - ms); over.Load() {
 			t.Error("the crash is over before the bus has had its say")
 		}
-		if b.wait(ms); !over {
+		if b.wait(ms); !over.Load() {
 			t.Error("the crash is not over, though the line is healthy")
 		}
 	})

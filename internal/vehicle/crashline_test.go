@@ -157,6 +157,7 @@ func TestEachCrashTriggersOnce(t *testing.T) {
 
 func TestCrashThroughJitterGlitchesAndLostEdges(t *testing.T) {
 	eachUnit(t, func(t *testing.T, u unit) {
+		t.Parallel()
 		for seed := range uint64(200) {
 			w := newWire(u.pattern, seed, false)
 			w.noisy = true

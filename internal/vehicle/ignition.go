@@ -44,9 +44,10 @@ func (i *ignition) armed(at time.Time) bool { return i.state != IgnitionOff || a
 func (i *ignition) joined() Ignition {
 	state := IgnitionOff
 	for _, s := range i.sources {
-		if *s == IgnitionOn {
+		switch *s {
+		case IgnitionOn:
 			return IgnitionOn
-		} else if *s == IgnitionUnknown {
+		case IgnitionUnknown:
 			state = IgnitionUnknown
 		}
 	}

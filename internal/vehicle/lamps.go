@@ -51,8 +51,8 @@ func (l *lamps) light(now time.Time, parked bool) (status, fault bool, next time
 		return true, true, l.checkEnds
 	}
 	if blink != 0 {
-		halves := now.Sub(l.since) / blink
-		status, next = halves%2 == 0, l.since.Add((halves+1)*blink)
+		elapsed := now.Sub(l.since)
+		status, next = elapsed%(2*blink) < blink, now.Add(blink-elapsed%blink)
 	}
 	// A warning that nobody sees would only drain the battery.
 	return status, l.warning && !parked, next

@@ -111,7 +111,7 @@ func checkTrack(m msd.Message, fixes []epoch, unbroken bool) error {
 		if !unbroken && (d == nil || *d == msd.Delta{}) {
 			return nil // after a tunnel or a restart there may be none
 		} else if d == nil {
-			return fmt.Errorf("N%d is absent", n+1)
+			return fmt.Errorf("the earlier position N%d is absent", n+1)
 		}
 		place = place.Add(*d)
 		fixes = fixes[:len(fixes)-1]
@@ -119,7 +119,7 @@ func checkTrack(m msd.Message, fixes []epoch, unbroken bool) error {
 			fixes = fixes[:len(fixes)-1]
 		}
 		if len(fixes) == 0 || here.at.Sub(fixes[len(fixes)-1].at) > 15*time.Second {
-			return fmt.Errorf("N%d is not where the car was in the 15 s before", n+1)
+			return fmt.Errorf("the earlier position N%d is not where the car was in the 15 s before", n+1)
 		}
 	}
 	return nil
