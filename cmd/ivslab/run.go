@@ -84,6 +84,8 @@ func (f *runFlags) report(out io.Writer, r scenario.Result, width int) {
 	verdict := style.Green("ok  ")
 	if !r.Passed() {
 		verdict = style.Red("FAIL")
+	} else if r.Skipped != "" {
+		verdict, r.Title = style.Yellow("skip"), r.Skipped
 	}
 	fmt.Fprintf(out, "%s %-*s %s  %s\n", verdict, width, textfile.Escape(r.Name), style.Dim(fmt.Sprintf("%5.1f s", r.Took.Seconds())), textfile.Escape(r.Title))
 	if f.verbose == 0 && r.Passed() {
@@ -108,13 +110,16 @@ func printLines(out io.Writer, paint func(string) string, lines []string) {
 
 func summarise(out io.Writer, results []scenario.Result, took time.Duration) error {
 	var failed []string
+	passed := 0
 	for _, r := range results {
 		if !r.Passed() {
 			failed = append(failed, textfile.Escape(r.Name))
+		} else if r.Skipped == "" {
+			passed++
 		}
 	}
 	style := cli.StyleFor(out)
-	fmt.Fprintln(out, style.Bold(fmt.Sprintf("%d of %d passed in %.0f s", len(results)-len(failed), len(results), took.Seconds())))
+	fmt.Fprintln(out, style.Bold(fmt.Sprintf("%d of %d passed in %.0f s", passed, len(results), took.Seconds())))
 	if failed == nil {
 		return nil
 	}

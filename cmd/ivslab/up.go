@@ -13,6 +13,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/ivsd/ivsd/internal/bench/module"
 	"github.com/ivsd/ivsd/internal/bench/rig"
 	"github.com/ivsd/ivsd/internal/bench/scenario"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
@@ -127,5 +128,7 @@ func act(ctx context.Context, r *rig.Rig, line string) error {
 	if err := action.UnmarshalText([]byte(line)); err != nil {
 		return err
 	}
+	ctx, cancel := context.WithTimeout(ctx, module.RingTime+action.Takes())
+	defer cancel()
 	return r.Do(ctx, action)
 }

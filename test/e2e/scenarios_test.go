@@ -1,11 +1,13 @@
 package e2e
 
 import (
+	"slices"
 	"sync"
 	"testing"
 
 	"github.com/ivsd/ivsd/internal/bench/rig/rigtest"
 	"github.com/ivsd/ivsd/internal/bench/scenario"
+	"github.com/ivsd/ivsd/internal/testenv"
 )
 
 func TestBuiltInScenarios(t *testing.T) {
@@ -17,12 +19,15 @@ func TestBuiltInScenarios(t *testing.T) {
 	// t.Parallel would allow one a core, but a scenario mostly waits.
 	slots := make(chan struct{}, scenario.DefaultJobs())
 	var running sync.WaitGroup
-	for _, s := range all {
+	for _, s := range slices.Backward(all) { // those of the timers, which take longest, are last by name
 		slots <- struct{}{}
 		running.Go(func() {
 			defer func() { <-slots }()
 			t.Run(s.Name, func(t *testing.T) {
 				result := s.Run(t.Context(), opts)
+				if result.Skipped != "" {
+					testenv.Missing(t, "IPv6 on the loopback interface")
+				}
 				for _, failure := range result.Failures {
 					t.Error(failure)
 				}

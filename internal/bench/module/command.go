@@ -211,13 +211,13 @@ func (m *Module) handler(key string) func(*Module, request) reply {
 // standardSettings are the commands that store one number, with its highest value.
 var standardSettings = map[string]int{
 	"+CREG": 3, "+CEREG": 5, "+CNEM": 1, "+CIREP": 1, "+CIREG": 2, "+CEN": 1, "+CGEREP": 2, "+CGPIAF": 1,
-	"+CVHU": 2, "+CRC": 1, "+CLIP": 1, "+CECN": 1, "+CAVIMS": 1, "+CISRVCC": 1, "S0": 255,
+	"+CVHU": 2, "+CRC": 1, "+CLIP": 1, "+COLP": 0, "+CECN": 1, "+CAVIMS": 1, "+CISRVCC": 1, "S0": 255,
 }
 
 func accept(*Module, request) reply { return ok() }
 
 var generalCommands = commands{
-	"V": accept, "Q": accept,
+	"V": accept, "Q": accept, "&D": accept,
 	"E": func(_ *Module, r request) reply {
 		r.port.echo = r.number(0) == 1
 		return ok()

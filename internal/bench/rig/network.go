@@ -1,9 +1,13 @@
 package rig
 
 import (
+	"errors"
 	"math/rand/v2"
 	"net/netip"
 )
+
+// ErrNoIPv6 refuses a network that this host cannot give, as in some containers.
+var ErrNoIPv6 = errors.New("this host has no IPv6 loopback address")
 
 // A Network is what the PDNs offer.
 type Network struct {

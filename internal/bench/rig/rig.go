@@ -11,6 +11,7 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/ivsd/ivsd/internal/bench/car"
@@ -99,9 +100,11 @@ func Start(cfg Config) (_ *Rig, err error) {
 	}
 	r.Control = control.NewClient(r.Socket())
 	if !cfg.PCSCF.IsValid() {
-		listen := netip.AddrPortFrom(cfg.Network.psapAddress(), 0).String()
-		r.PSAP, err = psap.Listen(psap.Config{Listen: listen, Behaviour: cfg.PSAP, Timeline: r.Timeline, Tap: cfg.Tap})
-		if err != nil {
+		listen := netip.AddrPortFrom(cfg.Network.psapAddress(), 0)
+		r.PSAP, err = psap.Listen(psap.Config{Listen: listen.String(), Behaviour: cfg.PSAP, Timeline: r.Timeline, Tap: cfg.Tap})
+		if errors.Is(err, syscall.EAFNOSUPPORT) || errors.Is(err, syscall.EADDRNOTAVAIL) && listen.Addr().Is6() {
+			return nil, ErrNoIPv6
+		} else if err != nil {
 			return nil, err
 		}
 		r.cfg.PCSCF = r.PSAP.Addr()

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/pelletier/go-toml/v2"
@@ -94,7 +95,8 @@ func merge(into, from table) {
 	}
 }
 
-func occupant() wav.Sound {
+// occupant is what the microphone repeats.
+var occupant = sync.OnceValue(func() wav.Sound {
 	const pitchHz = 190
-	return wav.Sound{Rate: inband.SampleRate, Channels: [][]int16{desk.Voice(pitchHz, 10*time.Second)}}
-}
+	return wav.Sound{Rate: inband.SampleRate, Channels: [][]int16{desk.Voice(pitchHz, 4*time.Second)}}
+})

@@ -24,9 +24,8 @@ const (
 // A player carries out the steps of one scenario.
 type player struct {
 	rig *rig.Rig
-	// next is the first event that a step may match, and mark the time of the one before it.
-	next int
-	mark time.Duration
+	// A step matches only events later than seen, and its times count from mark.
+	seen, mark time.Duration
 }
 
 func (p *player) now() time.Duration { return time.Since(p.rig.Timeline.Start()) }
@@ -68,7 +67,7 @@ func (p *player) awaitStatus(ctx context.Context, s step) error {
 }
 
 func (p *player) do(ctx context.Context, s step) error {
-	p.next, p.mark = len(p.rig.Timeline.Events()), p.now()
+	p.seen, p.mark = p.rig.Timeline.Latest(), p.now()
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(s.Within, patience+s.Do.Takes()))
 	defer cancel()
 	switch err := p.rig.Do(ctx, *s.Do); {
@@ -81,34 +80,29 @@ func (p *player) do(ctx context.Context, s step) error {
 }
 
 // await looks for the next event that matches, until the timeline reads deadline.
-func (p *player) await(ctx context.Context, want pattern, deadline time.Duration) (index int, e timeline.Event, found bool) {
+func (p *player) await(ctx context.Context, want pattern, deadline time.Duration) (timeline.Event, bool) {
 	ctx, cancel := context.WithDeadline(ctx, p.rig.Timeline.Start().Add(deadline))
 	defer cancel()
-	for e := range p.rig.Timeline.Follow(ctx) {
-		if index >= p.next && e.At <= deadline && want.matches(e) {
-			return index, e, true
-		}
-		index++
-	}
-	return 0, timeline.Event{}, false
+	e, err := p.rig.Timeline.Wait(ctx, func(e timeline.Event) bool { return p.seen < e.At && e.At <= deadline && want.matches(e) })
+	return e, err == nil
 }
 
 func (p *player) expect(ctx context.Context, s step) error {
-	index, e, found := p.await(ctx, *s.Expect, p.deadline(s))
+	e, found := p.await(ctx, *s.Expect, p.deadline(s))
 	if !found {
 		return fmt.Errorf("no %s within %v", s.Expect, cmp.Or(s.Within, patience+s.After))
 	}
-	if took := e.At - p.mark; took < s.After {
+	if took := e.At - p.mark; s.After > 0 && took < s.After {
 		return fmt.Errorf("%s came after %v, which is before %v", s.Expect, took.Round(time.Millisecond), s.After)
 	}
-	p.next, p.mark = index+1, e.At
+	p.seen, p.mark = e.At, e.At
 	if s.MSD == nil {
 		return nil
 	}
 	// One that does not decode has zeros here, and the judge says why.
 	var m, previous msd.Message
-	for _, earlier := range p.rig.Timeline.Events()[:p.next] {
-		if earlier.MSD != nil {
+	for _, earlier := range p.rig.Timeline.Events() {
+		if earlier.MSD != nil && earlier.At <= e.At {
 			previous = m
 			m, _ = msd.Decode(earlier.MSD)
 		}
@@ -120,7 +114,7 @@ func (p *player) expect(ctx context.Context, s step) error {
 }
 
 func (p *player) forbid(ctx context.Context, s step) error {
-	if _, e, found := p.await(ctx, *s.No, p.mark+s.For); found {
+	if e, found := p.await(ctx, *s.No, p.mark+s.For); found {
 		return fmt.Errorf("%s came after %v: %s", s.No, (e.At - p.mark).Round(time.Millisecond), e.Text)
 	}
 	return nil

@@ -37,7 +37,9 @@ type Result struct {
 	Took        time.Duration
 	// Failures is empty if the scenario passed. The lines may hold text from the wire.
 	Failures []string
-	Events   []timeline.Event
+	// Skipped says why this host could not play the scenario, if so.
+	Skipped string
+	Events  []timeline.Event
 	// MSDs is those that reached the PSAP and could be decoded.
 	MSDs []msd.Message
 	// Uplink and Downlink are the audio of the last answered call, at 8 kHz.
@@ -45,13 +47,15 @@ type Result struct {
 	Log              string // ivsd's
 }
 
-// Passed reports whether nothing was wrong.
+// Passed reports whether nothing was wrong. That holds for a skipped scenario too.
 func (r Result) Passed() bool { return len(r.Failures) == 0 }
 
 // Run plays the scenario with a daemon of its own.
 func (s *Scenario) Run(ctx context.Context, opts Options) Result {
 	result := Result{Name: s.Name, Title: s.Title, Began: time.Now()}
-	if err := s.run(ctx, opts, &result); err != nil {
+	if err := s.run(ctx, opts, &result); errors.Is(err, rig.ErrNoIPv6) {
+		result.Skipped = err.Error()
+	} else if err != nil {
 		result.Failures = strings.Split(err.Error(), "\n")
 	}
 	result.Took = time.Since(result.Began)

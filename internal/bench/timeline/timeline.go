@@ -39,7 +39,8 @@ const (
 // An Event is one thing that happened. Text and Wire may hold anything that
 // came off a wire: whoever shows them escapes them.
 type Event struct {
-	// At is the time since the timeline began. Add sets it.
+	// At is the time since the timeline began. Add sets it, and no two events
+	// have the same.
 	At   time.Duration `json:"at_ns"`
 	From Party         `json:"from"`
 	// To is empty for something that happens within From.
@@ -68,6 +69,7 @@ type Timeline struct {
 
 	mu        sync.Mutex
 	events    []Event
+	latest    time.Duration
 	forgotten int           // how many events came before events[0]
 	grown     chan struct{} // closed by the next Add
 }
@@ -92,7 +94,8 @@ func (t *Timeline) Add(e Event) {
 		t.events = slices.Clone(t.events[maxEvents/2:])
 		t.forgotten += maxEvents / 2
 	}
-	e.At = time.Since(t.start)
+	e.At = max(time.Since(t.start), t.latest+1)
+	t.latest = e.At
 	t.events = append(t.events, e)
 	close(t.grown)
 	t.grown = make(chan struct{})
@@ -103,6 +106,13 @@ func (t *Timeline) Events() []Event {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return slices.Clone(t.events)
+}
+
+// Latest is the time of the last event so far.
+func (t *Timeline) Latest() time.Duration {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.latest
 }
 
 // Follow yields every event from the first on, and then each new one, until ctx
