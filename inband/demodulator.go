@@ -26,14 +26,12 @@ var matchedFilter = func() (filter [taps]float32) {
 // levels is the size of the pulse in each of a symbol's slots.
 type levels [uplinkSlots]float32
 
-// strongest gives the slot with the largest pulse, and its size.
-func (l *levels) strongest() (slot int, size float32) {
-	for i, v := range l {
-		if v = max(v, -v); v > size {
-			slot, size = i, v
-		}
+// strongest is the size of the largest pulse.
+func (l *levels) strongest() (size float32) {
+	for _, v := range l {
+		size = max(size, v, -v)
 	}
-	return slot, size
+	return size
 }
 
 // A demodulator turns a block of uplink symbols into likelihoods.
@@ -97,8 +95,7 @@ func measure(found []levels, signal []float32, a alphabet, filter *[taps]float32
 			}
 			found[i][slot] = level
 		}
-		_, size := found[i].strongest()
-		total += size
+		total += found[i].strongest()
 	}
 	return total
 }

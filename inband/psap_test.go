@@ -179,9 +179,10 @@ func TestNothingIsAllocated(t *testing.T) {
 		psap.Request()
 		for psap.Sending() {
 			for _, e := range ivs.Process(&up, &down) {
-				if e.Kind == Request {
+				switch e.Kind {
+				case Request:
 					send(ivs)
-				} else if e.Kind == LinkAck {
+				case LinkAck:
 					delivered++
 				}
 			}

@@ -88,7 +88,7 @@ func (q *qualityModel) scale(found []levels) {
 	var buffer [maxBlockSymbols]float32
 	sizes := buffer[:len(found)]
 	for i := range found {
-		_, sizes[i] = found[i].strongest()
+		sizes[i] = found[i].strongest()
 	}
 	slices.Sort(sizes)
 	usual := sizes[len(sizes)*7/10] + 1e-9

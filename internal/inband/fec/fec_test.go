@@ -165,6 +165,7 @@ func TestFileErrorsNameTheCause(t *testing.T) {
 		"not a table file":        "const int a[] = {1};",
 		"larger than":             text + strings.Repeat(" ", MaxFileSize),
 		"unexpected end":          text[:len(text)/2],
+		"line 8: this number -1":  edit(`"scrambler":[`, `"scrambler":[-1,`),
 		"reads version 1":         edit(`"version":1`, `"version":2`),
 		`unknown field "colour"`:  edit(`"checksum"`, `"colour":1,"checksum"`),
 		"have 1149, 1148 and 8":   edit(`"scrambler":[`, `"scrambler":[1,`),

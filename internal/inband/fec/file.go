@@ -81,7 +81,7 @@ func Parse(text []byte) (*Tables, error) {
 	}
 	var header fileHeader
 	if err := json.Unmarshal(text, &header); err != nil {
-		return nil, damaged(err)
+		return nil, damaged(locate(text, err))
 	}
 	if header != (fileHeader{fileFormat, fileVersion}) {
 		return nil, fmt.Errorf("table file of format %.30q, version %d: this program reads version %d", header.Format, header.Version, fileVersion)
@@ -90,7 +90,7 @@ func Parse(text []byte) (*Tables, error) {
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.DisallowUnknownFields()
 	if err := decoder.Decode(&f); err != nil {
-		return nil, damaged(err)
+		return nil, damaged(locate(text, err))
 	}
 	t, err := f.tables()
 	if err != nil {
@@ -100,6 +100,18 @@ func Parse(text []byte) (*Tables, error) {
 }
 
 func damaged(err error) error { return fmt.Errorf("damaged table file: %w", err) }
+
+// locate puts a JSON error in the file's terms.
+func locate(text []byte, err error) error {
+	line := func(offset int64) int { return 1 + bytes.Count(text[:min(offset, int64(len(text)))], []byte("\n")) }
+	if e, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return fmt.Errorf("line %d: %w", line(e.Offset), e)
+	}
+	if e, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
+		return fmt.Errorf("line %d: this %.30s does not belong there", line(e.Offset), e.Value)
+	}
+	return err
+}
 
 func (f *file) tables() (*Tables, error) {
 	if len(f.Scrambler) != DataBits || len(f.Interleaver) != DataBits || len(f.Versions) != Versions {

@@ -37,7 +37,7 @@ func Read(name string, data []byte) (*Source, error) {
 	if len(u.arrays) == 0 {
 		return nil, fmt.Errorf("%s holds no C arrays: give the zip of TS 26.268, or the ecall_rom.c from it", name)
 	}
-	all := append(u.arrays, joinVersions(u.arrays)...)
+	all := slices.Concat(u.arrays, joinVersions(u.arrays))
 	s := new(Source)
 	for _, table := range []struct {
 		to   *[]array
