@@ -64,7 +64,8 @@ func TestCSECallThroughPortAudio(t *testing.T) {
 // talk speaks into the microphone for as long as there is one.
 func talk(microphone io.Writer) {
 	words := desk.Voice(190, time.Second)
-	for binary.Write(microphone, binary.LittleEndian, words) == nil {
+	for err := error(nil); err == nil; {
+		err = binary.Write(microphone, binary.LittleEndian, words)
 	}
 }
 

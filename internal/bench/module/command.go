@@ -123,7 +123,7 @@ func next(body string) (name, form, args, rest string, found bool) {
 // commandName is the name on the timeline: "+CGACT", but "ATD".
 func commandName(body string) string {
 	name, _, _, _, _ := next(body)
-	if name != "" && strings.Contains("+#%^", name[:1]) {
+	if strings.ContainsAny(name, "+#%^") {
 		return name
 	}
 	return "AT" + name

@@ -83,9 +83,9 @@ func TestALateHostLeavesNoGapInTheUplink(t *testing.T) {
 		go func() { _, _ = io.Copy(io.Discard, ours) }()
 		h.send("ATD112;")
 		time.Sleep(time.Second)
-		for level, pause := range []time.Duration{20, 300, 0, 20} {
+		for level, pause := range []time.Duration{frameTime, 15 * frameTime, 0, frameTime} {
 			h.must(binary.Write(ours, binary.LittleEndian, inband.Frame{int16(level + 1)}))
-			time.Sleep(pause * time.Millisecond)
+			time.Sleep(pause)
 		}
 		time.Sleep(2 * patience)
 		far.mu.Lock()
