@@ -3,6 +3,8 @@ package media
 import (
 	"bytes"
 	"encoding/hex"
+	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -159,6 +161,32 @@ func TestDTXExceptForTheModem(t *testing.T) {
 			if h.Marker != (i == 0 || i == inPause) || h.SequenceNumber != first.SequenceNumber+uint16(i) || i >= inPause && frames != 100+i-inPause {
 				t.Errorf("%s, packet %d: marker %v, frame %d", encoding, i, h.Marker, frames)
 			}
+		}
+	}
+}
+
+// The decoders are C, and a bad index in them would end the process.
+func TestDamagedPacketsAreSurvived(t *testing.T) {
+	for _, p := range amrPackings {
+		offer := fmt.Sprintf("96 | a=rtpmap:96 %s | a=fmtp:96 octet-align=%d", encodings[p.codec], p.padded(1)/8)
+		w, r := wire(t, Config{}, offer), rand.New(rand.NewPCG(1, 1))
+		const packets = 2000
+		for i := range packets {
+			kind := r.IntN(int(p.codec.TopMode()) + 2)
+			size, _ := p.codec.FrameBits(codec.FrameType(kind))
+			frame := []byte{byte(kind<<3 | 4)}
+			for range (size + 7) / 8 {
+				frame = append(frame, byte(r.Uint32()))
+			}
+			packet := packetOf(96, uint16(i), uint32(i*p.codec.FrameSamples()), p.packAMR(nil, frame)...)
+			if i%8 == 7 {
+				packet[r.IntN(rtpHeader+2)] = byte(r.Uint32())
+			}
+			w.deliver(packet)
+			w.Receive(make([]int16, p.codec.FrameSamples()))
+		}
+		if got := w.Stats(); got.Received < packets*8/10 || got.Late > packets/20 {
+			t.Errorf("%v: %+v", p, got)
 		}
 	}
 }
