@@ -52,7 +52,7 @@ type process struct {
 }
 
 // StartDaemon starts ivsd, and waits until it has left the state "starting" and
-// knows where the car is.
+// knows where the car is. The first time it also lets it survey the module.
 func (r *Rig) StartDaemon(ctx context.Context) error {
 	p := &process{Cmd: exec.Command(r.cfg.Daemon, "--config", r.ConfigFile()), exited: make(chan struct{})}
 	p.Env = slices.DeleteFunc(os.Environ(), func(v string) bool {
@@ -86,11 +86,31 @@ func (r *Rig) StartDaemon(ctx context.Context) error {
 	defer cancel()
 	select {
 	case <-ready:
+		r.surveyed.Do(func() { r.awaitSurvey(ctx) })
 		return r.Car.Ready(ctx)
 	case <-p.exited:
 		return fmt.Errorf("ivsd did not start: %s", r.log.lastLine())
 	case <-ctx.Done():
 		return fmt.Errorf("ivsd did not get ready: %w", ctx.Err())
+	}
+}
+
+// awaitSurvey waits until the daemon has asked for the card and then has no more
+// questions. It is ready to dial before that, but on a busy host a scenario would
+// then begin with half of the coverage known.
+func (r *Rig) awaitSurvey(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, startTime/2)
+	defer cancel()
+	card, err := r.Timeline.Wait(ctx, timeline.Named(timeline.AT, "+CPIN"))
+	if err != nil {
+		return
+	}
+	// The longer the host took to get so far, the longer a pause that is not yet the end.
+	quiet := min(50*time.Millisecond+card.At/4, 2*time.Second)
+	for last := card; err == nil; {
+		pause, cancel := context.WithTimeout(ctx, quiet)
+		last, err = r.Timeline.Wait(pause, func(e timeline.Event) bool { return e.Layer == timeline.AT && e.At > last.At })
+		cancel()
 	}
 }
 

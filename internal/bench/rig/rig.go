@@ -73,12 +73,13 @@ type Rig struct {
 
 	cfg Config
 	// scratch is short enough for the sockets' paths, whatever Dir is.
-	scratch string
-	claim   *os.File        // the directory, locked
-	ctx     context.Context // ends with Close
-	cancel  context.CancelFunc
-	running sync.WaitGroup
-	log     logBuffer
+	scratch  string
+	claim    *os.File        // the directory, locked
+	ctx      context.Context // ends with Close
+	cancel   context.CancelFunc
+	running  sync.WaitGroup
+	log      logBuffer
+	surveyed sync.Once
 
 	mu     sync.Mutex
 	daemon *process
