@@ -12,7 +12,7 @@ LIBRARIES := portaudio19-dev libasound2-dev libspeexdsp-dev libgsm1-dev \
 # PortAudio takes either JACK. Ask for the one that is there, or apt may want to swap them.
 LIBRARIES += $(shell dpkg-query -W -f '$${db:Status-Status}\n' libjack-jackd2-0 2>/dev/null | grep -qx installed && echo libjack-jackd2-dev)
 TEST_PEERS := python3 curl systemd pulseaudio pulseaudio-utils libasound2-plugins sox \
-	sip-tester kamailio baresip-core tshark libosmocore-utils
+	sip-tester kamailio baresip-core tshark libosmocore-utils gpsd
 
 # The version is the release's tag, or the next release's number and the commit.
 # The build date is the commit's, so that builds can be reproduced.
