@@ -47,7 +47,9 @@ demo: build ## Play two eCalls on the bench
 
 test: toolchain ## Run all tests, with the race detector
 	@scripts/need --optional $(TEST_PEERS)
-	$(GO) test -race -timeout 30m ./...
+	$(GO) test -race -trimpath -timeout 30m $$($(GO) list ./... | grep -v /test/)
+	@# These make calls in real time, so each has the machine to itself.
+	$(GO) test -race -trimpath -timeout 30m -p 1 ./test/...
 
 lint: toolchain ## Run go vet and golangci-lint
 	$(GO) vet ./...
