@@ -40,6 +40,8 @@ type call struct {
 	answered bool
 	voiceOn  bool
 	detach   func()
+	// seen is when it was last known to be up, and cued when there was first reason to doubt that.
+	seen, cued time.Time
 }
 
 func (d *Dialer) newCall() *call {
@@ -177,10 +179,7 @@ func (c *call) makeWay(ctx context.Context) clearance {
 		c.hangUpOwed, c.stranger = false, false
 		return untouched
 	}
-	status := c.modem.Status()
-	psap, found := pick(calls, func(l modem.Call) bool {
-		return l.Outgoing && (l.Number == "" || status.IsEmergencyNumber(l.Number))
-	})
+	psap, found := pick(calls, c.toPSAP)
 	switch service := c.req.Service; {
 	case c.hangUpOwed:
 	case found && service == ecall.ToEmergency:
@@ -193,6 +192,11 @@ func (c *call) makeWay(ctx context.Context) clearance {
 	return cleared
 }
 
+// toPSAP allows for the modules that list an emergency call with no number.
+func (d *Dialer) toPSAP(l modem.Call) bool {
+	return l.Outgoing && (l.Number == "" || d.modem.Status().IsEmergencyNumber(l.Number))
+}
+
 func (c *call) adopt(l modem.Call) {
 	c.id, c.outgoing, c.listed, c.inModule = l.ID, l.Outgoing, true, true
 	c.hangUpOwed, c.stranger = false, false
@@ -201,12 +205,31 @@ func (c *call) adopt(l modem.Call) {
 	}
 }
 
+// mayTakeOver passes over a call that the last daemon had no time to end: a test
+// call or a stranger's must not be taken for the eCall that was to replace it.
+func (c *call) mayTakeOver(l modem.Call) bool {
+	const subscriberDigits = 6 // what is left of a number in any of its spellings
+	tail := func(number string) string { return number[max(0, len(number)-subscriberDigits):] }
+	switch {
+	case l.State >= modem.Incoming:
+		return false
+	case time.Since(c.modem.HandedOver()) < listWait:
+		return true // such a call is listed in any odd way
+	case !l.Outgoing:
+		return c.req.OrCallBack
+	case c.req.Service == ecall.ToTest, c.req.Service == ecall.ToReconfiguration:
+		return true
+	}
+	ordinary := len(l.Number) >= subscriberDigits && strings.Trim(l.Number, "+0123456789") == ""
+	return !ordinary || c.toPSAP(l) || tail(l.Number) == tail(c.req.Number)
+}
+
 // takeOver only looks. Until it has found a call, there is none to hang up.
 func (c *call) takeOver(ctx context.Context) ecall.Report {
 	const tries = 2 // for a module that is slow to answer, or to open
 	for failures := 0; ; {
 		calls, err := c.modem.Calls(ctx)
-		if l, found := pick(calls, func(l modem.Call) bool { return l.State < modem.Incoming }); found {
+		if l, found := pick(calls, c.mayTakeOver); found {
 			c.adopt(l)
 			return c.follow(ctx, 0)
 		}

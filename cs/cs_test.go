@@ -235,6 +235,39 @@ func TestRestartedDaemonKeepsTheCall(t *testing.T) {
 	}
 }
 
+func TestCallThatWasLeftBehind(t *testing.T) {
+	takeOver := ecall.Request{Service: ecall.ToEmergency, TakeOver: true}
+	orCallBack := ecall.Request{Service: ecall.ToEmergency, TakeOver: true, OrCallBack: true}
+	private := ecall.Request{Service: ecall.ToPrivate, Number: "07700 900777", TakeOver: true}
+	for name, c := range map[string]struct {
+		listed string
+		found  bool
+		req    ecall.Request
+		want   string
+	}{
+		"to 112":            {`1,0,0,0,0,"112",129`, true, takeOver, "answered"},
+		"with no number":    {`1,0,0,0,0`, true, takeOver, "answered"},
+		"to a test number":  {`1,0,0,0,0,"+447700900123",145`, false, takeOver, "failed"},
+		"to the private":    {`1,0,0,0,0,"+447700900777",145`, false, private, "answered"},
+		"a stranger's":      {`1,1,0,0,0`, false, takeOver, "failed"},
+		"a PSAP's callback": {`1,1,0,0,0`, false, orCallBack, "answered"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				sim := plain(t)
+				sim.On("AT+CLCC", attest.OK("+CLCC: "+c.listed))
+				r := newRig(t, sim.Open, "3gpp", false).start()
+				if found := r.found.Load() > 0; found != c.found {
+					t.Errorf("told of as an emergency call: %t", found)
+				}
+				if got := r.call(c.req).after(0, c.want); got.CallBack != c.req.OrCallBack {
+					t.Errorf("got %+v", got)
+				}
+			})
+		})
+	}
+}
+
 func TestTakeOverWaitsForTheListAfterSRVCC(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim := plain(t)

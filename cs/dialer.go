@@ -44,7 +44,9 @@ type Config struct {
 	// AttachLine joins the module's audio to the voice pump.
 	AttachLine func() (detach func())
 	// Ring is told of an incoming call. It must not block.
-	Ring   func(ecall.Incoming)
+	Ring func(ecall.Incoming)
+	// Found is told of an emergency call that no Dial accounts for. It must not block.
+	Found  func()
 	Faults *fault.Set
 }
 
@@ -139,6 +141,7 @@ func (d *Dialer) conduct(ctx context.Context, c *call, run func(context.Context)
 	defer context.AfterFunc(ctx, stop)()
 	last := run(live)
 	c.detach()
+	last.Unseen = c.unseen()
 	if live.Err() == nil && c.report != nil {
 		c.report(last)
 	}

@@ -1,6 +1,7 @@
 package cs
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -87,7 +88,7 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 		}
 		switch {
 		case found:
-			c.id, c.listed = l.ID, true
+			c.id, c.listed, c.seen, c.cued = l.ID, true, time.Now(), time.Time{}
 			c.progress(ctx, l.State)
 			if ended {
 				n.ended = "" // that was about some other call
@@ -107,6 +108,18 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 		c.await(ctx, &n, polled, ended)
 	}
 	return ecall.Report{}
+}
+
+// unseen is ecall.Report.Unseen. A module that is well tells of the end at once.
+func (c *call) unseen() time.Duration {
+	switch {
+	case !c.answered || c.seen.IsZero():
+	case time.Since(c.seen) > 2*pollInCall:
+		return time.Since(c.seen)
+	case !c.cued.IsZero():
+		return time.Since(c.cued)
+	}
+	return 0
 }
 
 var neverStarted = failed("the module accepted the dial command but made no call")
@@ -136,7 +149,7 @@ func (c *call) progress(ctx context.Context, state modem.CallState) {
 	case state == modem.Active, state == modem.Held:
 		c.answered = true
 		c.detach = c.cfg.AttachLine()
-		c.report(ecall.Report{Event: ecall.Answered, Transfer: c.transfer})
+		c.report(ecall.Report{Event: ecall.Answered, Transfer: c.transfer, CallBack: c.req.TakeOver && !c.outgoing})
 		c.switchVoice(ctx, modem.VoiceOnAnswer)
 	case !c.alerted && (state == modem.Alerting || (state == modem.Dialling && c.req.TakeOver)):
 		c.alerted = true
@@ -179,6 +192,7 @@ func (c *call) await(ctx context.Context, n *news, polled time.Time, soon bool) 
 		c.updateMSD(ctx, msd)
 	case e := <-c.events:
 		n.add(e)
+		c.cued = cmp.Or(c.cued, time.Now())
 		if time.Since(polled) < pollGap && n.ended == "" {
 			time.Sleep(pollGap)
 		}

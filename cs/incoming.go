@@ -53,6 +53,9 @@ func (d *Dialer) findRinging(ctx context.Context, cue modem.Event) *incoming {
 	d.stranger = len(calls) > 0 || (err != nil && !unlisted)
 	ringing, found := pick(calls, func(c modem.Call) bool { return c.State == modem.Incoming })
 	if !found && (!unlisted || cue.Kind != modem.Ringing) {
+		if _, left := pick(calls, d.toPSAP); left && !d.hangUpOwed {
+			d.cfg.Found()
+		}
 		return nil
 	}
 	c := &incoming{call: d.newCall(), answer: make(chan func(ecall.Report), 1)}

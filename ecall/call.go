@@ -1,5 +1,7 @@
 package ecall
 
+import "time"
+
 // A Domain is a way to the PSAP.
 type Domain string
 
@@ -41,6 +43,8 @@ type Request struct {
 	// the module already carries, after a restart or SRVCC. It reports Answered,
 	// or Failed if there is no such call.
 	TakeOver bool
+	// OrCallBack, with TakeOver, allows that call to be an incoming one.
+	OrCallBack bool
 }
 
 // A Dialer makes calls in one domain.
@@ -76,11 +80,16 @@ type Report struct {
 	Detail string
 	// Transfer, with Answered, says how the MSD travels in this call.
 	Transfer Transfer
+	// CallBack, with Answered, marks a call that was taken over as an incoming one.
+	CallBack bool
 	// Acknowledged, with Failed, marks a 486, 600 or 603 that confirmed the MSD.
 	Acknowledged bool
 	// Permanent, with Failed, marks an attempt that repeating cannot help: no
 	// address to call, or one that does not exist (TS 22.001 annex E).
 	Permanent bool
+	// Unseen, with Cleared or Dropped, is how long ago the call may have ended.
+	// It is long if the module was out of reach.
+	Unseen time.Duration
 }
 
 // A CallEvent is the kind of a Report.

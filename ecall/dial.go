@@ -12,6 +12,8 @@ type round struct {
 	real bool
 	// hopeful is set once an attempt failed in a way that a repeat may mend.
 	hopeful bool
+	// early is set if new coverage cut a pause short for it.
+	early bool
 }
 
 // A call is a Call with the machine's own notes on it.
@@ -22,6 +24,7 @@ type call struct {
 	blind    bool // dialled although the module reported no such network
 	answered bool
 	since    time.Time // of the answer
+	joined   time.Time // when a further trigger was left to this call
 	asked    bool      // the far end has asked for an MSD
 	byModule bool      // the module's modem is on the line, so ours keeps out
 	// due is set while the MSD that the call began with is still to go in-band.
@@ -67,11 +70,13 @@ func (m *Machine) useCoverage(in input) error {
 	case pausing:
 		if improved(before, m.coverage, m.incident.service) {
 			m.dialRound()
+			m.incident.round.early = true
 		}
 	case dialling:
 		if m.call.blind && !m.coverage.CS && improved(before, m.coverage, m.incident.service) {
 			m.abandon("IMS came into reach")
 			m.dialRound()
+			m.incident.round.early = true
 		}
 	}
 	return nil
@@ -155,6 +160,12 @@ func (m *Machine) alerting() {
 		m.phase, m.call.answered = dialling, false
 		m.incident.round = round{tried: []Domain{CS}, real: true}
 		m.continueAttempt()
+		if !m.incident.owed && !m.incident.answered {
+			m.owe()
+		}
+		if m.incident.service == ToPrivate {
+			m.start(xPrivate)
+		}
 	}
 	if !m.timers.running(xRinging) {
 		m.call.blind = false

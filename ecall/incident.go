@@ -53,20 +53,24 @@ var (
 	errAnswered  = errors.New("the eCall was answered; only the PSAP can end it")
 )
 
-// begin opens an incident. T9 and T10 of an earlier one run on, so that a
+// open starts an incident. T9 and T10 of an earlier one run on, so that a
 // cancelled button press or a test call cannot cost the PSAP its call-back.
-func (m *Machine) begin(in input) error {
+func (m *Machine) open(t Trigger, timestamp time.Time) {
 	if m.earlier == nil && m.timers.running(t10) {
 		m.earlier = m.incident
 	}
 	m.incident = &incident{
-		Incident:  Incident{Trigger: in.trigger},
+		Incident:  Incident{Trigger: t},
 		began:     time.Now(),
-		timestamp: m.cfg.Vehicle.Now(),
+		timestamp: timestamp,
 		messageID: 1,
-		service:   m.cfg.Settings.service(in.trigger),
+		service:   m.cfg.Settings.service(t),
 	}
 	m.timers.start(retention, keptFor)
+}
+
+func (m *Machine) begin(in input) error {
+	m.open(in.trigger, m.cfg.Vehicle.Now())
 	m.owe()
 	if in.trigger == Manual && m.cfg.Settings.duration(t1) > 0 {
 		m.phase = cancelWindow
@@ -100,8 +104,11 @@ func (m *Machine) join(in input) error {
 	if in.trigger == Automatic {
 		m.incident.Trigger = Automatic // for every later attempt and MSD
 	}
-	if m.call != nil && m.call.answered && !stranger {
-		return nil
+	if m.phase == takingOver || m.call != nil && m.call.answered {
+		m.call.joined = time.Now()
+		if m.call.answered && !stranger {
+			return nil
+		}
 	}
 	m.owe()
 	switch {

@@ -26,6 +26,9 @@ func (m *Machine) roundFailed() {
 	case !i.round.real && i.repeats > 0:
 		// No network saw that round, so it is not one of the counted repeats.
 		m.pause(m.cfg.Settings.duration(xNoService))
+	case i.round.early && i.repeats > 0 && !once:
+		// Nor is this one, or the edge of a cell would use them all up in seconds.
+		m.pause(pauses[i.repeats-1])
 	case i.repeats >= len(pauses) || once && i.repeats > 0:
 		m.giveUp()
 	default:
@@ -54,13 +57,25 @@ func (m *Machine) giveUp() {
 // cleared handles a normal hang-up by the far end. On CS one that comes before
 // the MSD's fate is known counts as a drop (EN 16062 7.12.13). On IMS a BYE is
 // always the PSAP's own decision.
-func (m *Machine) cleared() {
-	if m.call.domain == CS && !m.call.settled {
-		m.dropped()
-		return
+func (m *Machine) cleared(in input) error {
+	if m.call.domain == CS && !m.call.settled || m.call.joinedWithin(in.report.Unseen) {
+		return m.lost(in)
 	}
 	m.completed()
+	return nil
 }
+
+// lost handles a drop. Its news comes late, so a trigger that has only just joined
+// the call may have joined one that was over, and is owed a call of its own.
+func (m *Machine) lost(in input) error {
+	if m.call.joinedWithin(max(in.report.Unseen, briefCall)) {
+		m.owe()
+	}
+	m.dropped()
+	return nil
+}
+
+func (c *call) joinedWithin(d time.Duration) bool { return time.Since(c.joined) < d }
 
 // clearDown ends the call on the PSAP's order, or at T2.
 func (m *Machine) clearDown(in input) error {

@@ -163,3 +163,18 @@ func TestPSAPThatKeepsHangingUpIsNotCalledForEver(t *testing.T) {
 		want(v, "outcome", v.incident().Outcome, OutcomeDropped)
 	})
 }
+
+func TestEdgeOfACellDoesNotUseUpTheRepeats(t *testing.T) {
+	bubble(t, live, csOnly, func(v *car) {
+		v.trigger(Automatic)
+		for range 50 {
+			v.refuseAll(time.Second)
+			v.cover(noService)
+			v.cover(csOnly)
+		}
+		v.refuseAll(20 * time.Minute)
+		want(v, "state", v.state(), Calling)
+		v.refuseAll(2 * time.Minute)
+		want(v, "outcome", v.incident().Outcome, OutcomeFailed)
+	})
+}

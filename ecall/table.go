@@ -25,6 +25,7 @@ const (
 	cancelled       event = "cancel"
 	coverageChanged event = "coverage"
 	rang            event = "ring"
+	found           event = "found"
 	restarted       event = "restart"
 )
 
@@ -73,11 +74,12 @@ var table = []rule{
 
 	// The end of a call.
 	{connected, on(event(ClearDown), t2), (*Machine).clearDown, "Hang up; start T9 and T10"},
-	{connected, on(event(Cleared)), act((*Machine).cleared), "Start T9 and T10; on CS before the MSD's fate is known, as for a drop"},
-	{connected, on(event(Dropped), event(Failed)), act((*Machine).dropped), "Redial at once, and for X1"},
+	{connected, on(event(Cleared)), (*Machine).cleared, "Start T9 and T10; on CS before the MSD's fate is known, as for a drop"},
+	{connected, on(event(Dropped), event(Failed)), (*Machine).lost, "Redial at once, and for X1"},
 	{withCall, on(event(HandedOver)), act((*Machine).handedOver), "Look for the call in the module"},
+	{in(idle), on(found), act((*Machine).adopt), "Begin an incident for an emergency call that the module has up, and look for it"},
 	{in(takingOver), on(event(Answered)), (*Machine).tookOver, "Open speech"},
-	{in(takingOver), on(event(Failed), event(Cleared), event(Dropped), xTakeOver), act((*Machine).nothingToTakeOver), "Call again at once, unless it was a call-back"},
+	{in(takingOver), on(event(Failed), event(Cleared), event(Dropped), xTakeOver), act((*Machine).nothingToTakeOver), "Call again at once, unless it was a call-back or had no record"},
 	{in(takingOver), on(t2), (*Machine).clearDown, "Hang up; start T9 and T10"},
 
 	// Afterwards.

@@ -31,7 +31,7 @@ func (m *Machine) memory() *Memory {
 		Timestamp: i.timestamp,
 		MessageID: i.messageID,
 		Service:   i.service,
-		Owed:      i.owed,
+		Owed:      i.owed || m.call != nil && !m.call.joined.IsZero(),
 		Answered:  i.answered,
 		InCall:    m.call != nil,
 		T2:        left(t2),
@@ -89,6 +89,14 @@ func (m *Machine) Restore(mem Memory, ago time.Duration) {
 	m.settle(Note{Event: string(restarted)}, true)
 }
 
+// adopt gives a voice to an emergency call that has no record. Its MSDs claim no
+// crash and no time. Nothing is owed until the call is seen, so none is made for it.
+func (m *Machine) adopt() {
+	m.open(Manual, time.Time{})
+	m.leavePrivate()
+	m.takeOver(&call{})
+}
+
 // handedOver follows a call that SRVCC has moved to CS. Later MSDs go in-band
 // (TS 23.216 4.2.4.4).
 func (m *Machine) handedOver() {
@@ -104,15 +112,25 @@ func (m *Machine) takeOver(c *call) {
 	m.phase = takingOver
 	m.holdNetwork()
 	m.start(xTakeOver)
-	m.connect(c, Request{Service: m.incident.service, Automatic: m.incident.Trigger == Automatic, TakeOver: true})
+	i := m.incident
+	m.connect(c, Request{
+		Service: i.service, Number: m.cfg.Settings.address(i.service).Number, Automatic: i.Trigger == Automatic,
+		TakeOver: true, OrCallBack: c.incoming || m.timers.running(t2) || i.answered && !i.owed,
+	})
 	m.cfg.Voice.Switch(Muted)
 }
 
 func (m *Machine) tookOver(in input) error {
+	if in.report.CallBack && !m.call.joined.IsZero() {
+		m.hangUp() // that caller may be anybody, and a trigger has come meanwhile
+		m.reach()
+		return nil
+	}
+	m.call.incoming = m.call.incoming || in.report.CallBack
 	m.call.byModule = in.report.Transfer.inModule()
-	if !m.call.answered && !m.call.incoming && m.incident.owed {
+	if i := m.incident; !m.timers.running(t2) && !m.call.incoming && (i.owed || !i.answered) {
 		m.continueAttempt()
-		m.call.due = !m.incident.MSDDelivered
+		m.call.due = !i.MSDDelivered
 	}
 	m.pickedUp()
 	m.talk()
@@ -131,10 +149,13 @@ func (m *Machine) continueAttempt() {
 
 func (m *Machine) nothingToTakeOver() {
 	m.incident.endAttempt(ResultFailed, "interrupted by a restart")
-	if m.incident.owed && !m.call.incoming {
+	switch i := m.incident; {
+	case m.call.incoming || i.answered && !i.owed:
+		m.dropped()
+	case i.owed:
 		m.hangUp()
 		m.reach()
-		return
+	default:
+		m.finish(OutcomeCancelled) // the call that was found has gone
 	}
-	m.dropped()
 }

@@ -107,3 +107,70 @@ func TestRestartNeverTurnsATestIntoAnEmergency(t *testing.T) {
 		})
 	}
 }
+
+func TestCallWithNoRecordIsGivenAVoice(t *testing.T) {
+	bubble(t, live, rowA, func(v *car) {
+		v.m.Found()
+		v.wait(0)
+		v.last().answer(ByHost)
+		want(v, "cabin", v.seen().position, Speech)
+		want(v, "attempts", fmt.Sprint(v.incident().Attempts), "[{cs connected }]")
+		v.hear(MSDAsked, AppAck)
+		want(v, "MSD", v.seen().inBand[0], string(v.MSD(MSDHeader{MessageID: 1})))
+		v.last().do(Cleared)
+		want(v, "state", v.state(), Callback)
+	})
+}
+
+func TestCallWithNoRecordIsNotMadeAnew(t *testing.T) {
+	bubble(t, live, rowA, func(v *car) {
+		v.m.Found()
+		v = v.restart(0, rowA)
+		if calls := v.seen().calls; len(calls) > 0 {
+			calls[0].do(Failed)
+		}
+		v.m.Found()
+		v.wait(0)
+		v.last().do(Failed)
+		v.wait(time.Hour)
+		want(v, "attempts", v.dialled(), "")
+		want(v, "incident", v.m.Status().Incident, nil)
+	})
+}
+
+func TestCallBackThatIsTakenOverAnswersNoTrigger(t *testing.T) {
+	for _, triggerFirst := range []bool{true, false} {
+		bubble(t, live, csOnly, func(v *car) {
+			v.trigger(Manual)
+			v.last().answer(ByHost).do(Dropped)
+			v.refuseAll(time.Second)
+			v.ring()
+			v = v.restart(0, csOnly)
+			if triggerFirst {
+				v.trigger(Automatic)
+			}
+			v.last().tell(Report{Event: Answered, CallBack: true})
+			if !triggerFirst {
+				v.trigger(Automatic)
+			}
+			want(v, "attempts", v.dialled(), "cs@1")
+		})
+	}
+}
+
+func TestTriggerThatJoinedADeadCallGetsItsOwn(t *testing.T) {
+	for end, state := range map[Report]State{
+		{Event: Cleared, Unseen: 20 * time.Second}: Calling,
+		{Event: Cleared, Unseen: 5 * time.Second}:  Callback,
+		{Event: Dropped}: Calling,
+	} {
+		inCSCall(t, func(v *car) {
+			v.hear(MSDAsked, LinkAck, AppAck)
+			v.trigger(Automatic)
+			v.wait(10 * time.Second)
+			v.last().tell(end)
+			v.wait(5 * time.Minute) // past X1
+			want(v, "state", v.state(), state)
+		})
+	}
+}

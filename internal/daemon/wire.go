@@ -116,6 +116,7 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *modem.Profile
 		ModuleModem: cfg.Inband.InModule(),
 		AttachLine:  func() func() { return d.pump.Attach(d.line) },
 		Ring:        ring,
+		Found:       func() { d.machine.Found() },
 		Faults:      d.faults,
 	}, d.log)
 	d.ims = ims.New(cfg.IMS.Config(), ims.Parts{
