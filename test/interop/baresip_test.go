@@ -12,6 +12,7 @@ import (
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/bench/desk"
 	"github.com/ivsd/ivsd/internal/bench/rig/rigtest"
+	"github.com/ivsd/ivsd/internal/isolate"
 	"github.com/ivsd/ivsd/internal/pulsetest"
 	"github.com/ivsd/ivsd/internal/soundtest"
 	"github.com/ivsd/ivsd/internal/testenv"
@@ -62,7 +63,7 @@ func hears(heard, said, other []int16) bool {
 func TestSpeechBothWaysWithBaresip(t *testing.T) {
 	t.Parallel()
 	path, dir, addr := testenv.Program(t, "baresip"), t.TempDir(), freePort(t)
-	if !isolated() {
+	if !isolate.Active() {
 		testenv.Missing(t, "the right to make a network namespace, as baresip listens on every interface")
 	}
 	rigtest.Daemon(t) // built before baresip starts to wait for it
