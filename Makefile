@@ -55,9 +55,15 @@ lint: toolchain ## Run go vet and golangci-lint
 	$(GO) vet ./...
 	@linter=$$(scripts/tool $(GOLANGCI_LINT)) && set -x && "$$linter" run --allow-serial-runners ./...
 
-bench: build ## Measure speed and size
-	@scripts/need python3 baresip-core
-	$(GO) test -p 1 -run '^$$' -bench . -benchmem -timeout 30m ./...
+# The daemon is built as for a package. Without a cross compiler, only its size for arm64 is missing.
+STRIPPED = $(HOST_ENV) $(MAKE) --no-print-directory build PROGRAMS=ivsd GO_LDFLAGS='-s -w' GOARCH=$(1) BIN=build/bench/$(1)
+
+bench: ## Measure speed and size beside baresip, and judge them
+	@scripts/need baresip-core
+	@rm -rf build/bench
+	@$(call STRIPPED,$(HOST_GOARCH))
+	-@$(call STRIPPED,arm64)
+	@$(GO) run $(GO_FLAGS) ./test/speed build/bench/$(HOST_GOARCH)/ivsd build/bench/arm64/ivsd
 
 clean: ## Remove what was built
 	rm -rf bin build dist
