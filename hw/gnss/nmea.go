@@ -74,6 +74,7 @@ func (in *interpreter) rmc(s sentence, now time.Time) {
 	mode := s.letter(12)
 	if s.letter(2) != 'A' || mode == 'N' {
 		in.lose(nil)
+		in.track.lostUntil(s.instant(1, 9))
 		return
 	}
 	in.fix(Fix{

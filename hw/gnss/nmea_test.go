@@ -307,3 +307,19 @@ func FuzzNMEA(f *testing.F) {
 		}
 	})
 }
+
+func TestLostFixAgesThoughTheSentencesComeInARush(t *testing.T) {
+	now := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
+	void := func(clock string) string { return line("GPRMC," + clock + ",V,,,,,,,010130,,,N") }
+	p := new(parser).hear(rmc(now, 1, 0, 0), now)
+	fresh := p.track.Uncertainty(now)
+	if got := p.hear(void("000000"), now).track.Uncertainty(now); got != fresh {
+		t.Errorf("a clock that starts anew makes it %v m, want %v", got, fresh)
+	}
+	if got, want := p.hear(void("120100"), now).track.Uncertainty(now), fresh+1800; got != want {
+		t.Errorf("a minute later by the receiver it is %v m, want %v", got, want)
+	}
+	if got := p.hear(rmc(now.Add(61*time.Second), 1, 0, 0), now).track.Uncertainty(now); got != fresh {
+		t.Errorf("with a new fix it is %v m, want %v", got, fresh)
+	}
+}

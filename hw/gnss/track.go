@@ -31,6 +31,7 @@ type Track struct {
 
 	accuracy float64       // of the latest fix, in metres at 95 %; 0 if the receiver has not said
 	spacing  time.Duration // how far behind the latest fix the next may fall
+	lostFor  time.Duration // since the latest fix, by the receiver's clock
 }
 
 const (
@@ -57,7 +58,7 @@ func (t *Track) add(f Fix) {
 		t.Count = min(t.Count+1, len(t.Fixes))
 		t.spacing = leastSpacing + rand.N(maxSpacing-leastSpacing)
 	}
-	t.Fixes[0] = f
+	t.Fixes[0], t.lostFor = f, 0
 	for t.Count > 1 && between(f, t.Fixes[t.Count-1]) > longestTrack {
 		t.Count--
 	}
@@ -65,6 +66,14 @@ func (t *Track) add(f Fix) {
 
 	if f.Speed >= movingSpeed && f.Course <= 360 { // false for NaN
 		t.Heading, t.HasHeading = f.Course, true
+	}
+}
+
+// lostUntil notes the receiver's time at a report of no fix. That may be made up,
+// so it can only make the latest fix older.
+func (t *Track) lostUntil(reported time.Time) {
+	if fixed := t.Fixes[0].Time; !fixed.IsZero() && reported.After(fixed) {
+		t.lostFor = max(t.lostFor, reported.Sub(fixed))
 	}
 }
 
@@ -107,6 +116,6 @@ func (t *Track) Uncertainty(now time.Time) float64 {
 		speed = assumedSpeed
 	}
 	// Only the wall clock goes on while the host is suspended.
-	age := max(now.Sub(f.Received), now.Round(0).Sub(f.Received)).Seconds()
+	age := max(now.Sub(f.Received), now.Round(0).Sub(f.Received), t.lostFor).Seconds()
 	return accuracy + speed*age + assumedAcceleration*age*age/2
 }
