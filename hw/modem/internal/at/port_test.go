@@ -218,3 +218,15 @@ func TestLostPortFailsTheCommandAtOnce(t *testing.T) {
 		}
 	})
 }
+
+func TestQueuedProbesThatAreAnsweredSlowlyAreNotWrittenOff(t *testing.T) {
+	withPort(t, func(r *rig) {
+		r.module.Run("AT+CGACT", func(string) string { time.Sleep(20 * time.Second); return attest.OK() })
+		r.module.Run("AT+CMEE?", func(string) string { time.Sleep(100 * time.Millisecond); return attest.OK("+CMEE: 1") })
+		_, _ = r.ask("AT+CGACT=1,2")
+		reply, err := r.Do(r.t.Context(), Command{Text: "AT+CSQ", Priority: Dial})
+		if err != nil || reply.Row("+CSQ").Int(0) != 24 {
+			r.t.Errorf("out of step: AT+CSQ gave %q, %v", reply, err)
+		}
+	})
+}

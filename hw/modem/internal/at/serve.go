@@ -22,8 +22,8 @@ const (
 	probeEvery    = time.Second
 	probeRarely   = 5 * time.Second // once the port is failing and no call needs it
 	probesToFail  = 3
-	quietIfMarked = 20 * time.Millisecond  // after the probe's own reply
-	quietIfNot    = 250 * time.Millisecond // after a refusal, which may be the probe's
+	quietIfMarked = 20 * time.Millisecond  // after the reply to the only probe
+	quietIfNot    = 250 * time.Millisecond // after one of several, or a refusal, which may be a probe's
 )
 
 // These end and cancel the data after a prompt.
@@ -277,9 +277,9 @@ func (s *session) repaid(result error) {
 	switch d.results--; {
 	case d.results == 0:
 		s.inStep()
-	case d.marked:
+	case d.marked && d.probes == 1:
 		d.settle = time.Now().Add(quietIfMarked)
-	case result != nil:
+	case d.marked, result != nil:
 		d.settle = time.Now().Add(quietIfNot)
 	default:
 		// A bare OK is the old command's, unless it keeps coming: then the
