@@ -137,10 +137,12 @@ func TestAttemptFailsInBoundedTime(t *testing.T) {
 		limit time.Duration
 	}{
 		"absent":             {func(m *attest.Module) { m.SetAbsent(true) }, 2 * time.Second},
-		"mute":               {func(m *attest.Module) { m.Forget(); m.On("AT", "") }, 30 * time.Second},
+		"mute":               {func(m *attest.Module) { m.Forget(); m.On("AT", "") }, 35 * time.Second},
 		"refuses":            {func(m *attest.Module) { m.On("ATD", attest.Lines("+CME ERROR: 30")) }, 0},
 		"never lists a call": {func(m *attest.Module) { m.On("ATD", attest.OK()) }, 4 * time.Second},
-		"mute after its OK":  {func(m *attest.Module) { m.Forget(); m.On("AT", ""); m.On("ATD", attest.OK()) }, 30 * time.Second},
+		"mute after its OK": {func(m *attest.Module) {
+			m.Run("ATD", func(string) string { m.Forget(); m.On("AT", ""); return attest.OK() })
+		}, 30 * time.Second},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

@@ -19,6 +19,7 @@ const (
 	readContexts
 	readCard
 	checkAlive
+	lookOut
 
 	allChores = checkAlive - 1
 )
@@ -35,13 +36,17 @@ var choreOrder = []struct {
 	{readContexts, (*errand).readContexts},
 	{readCard, (*errand).readCard},
 	{checkAlive, (*errand).checkAlive},
+	{lookOut, (*errand).lookOut},
 }
 
 const (
-	// livenessEvery is the only periodic work: a hung module has to be found
-	// before it is needed.
+	// livenessEvery is the only work that never ends: a hung module has to be
+	// found before it is needed.
 	livenessEvery = time.Minute
-	firstRetry    = 500 * time.Millisecond
+	// lookOutEvery is how often a module that reports nothing is asked for news
+	// that is due. It is well within the time that a caller lets it ring.
+	lookOutEvery = 2 * time.Second
+	firstRetry   = 500 * time.Millisecond
 	// Chores may run back to back burstRounds times, and then once every
 	// roundPause. So a module that answers each with a new cue costs little.
 	burstRounds = 20
@@ -72,6 +77,7 @@ func (m *Modem) keepHouse(ctx context.Context) {
 	var (
 		left    chore
 		retry   <-chan time.Time
+		news    <-chan time.Time
 		retries int
 		budget  time.Time
 	)
@@ -83,6 +89,8 @@ func (m *Modem) keepHouse(ctx context.Context) {
 		case <-m.choreDue:
 		case <-liveness.C:
 			due = checkAlive
+		case <-news:
+			due, news = lookOut, nil
 		case <-retry:
 			due, retry = left, nil
 			retries++
@@ -95,6 +103,9 @@ func (m *Modem) keepHouse(ctx context.Context) {
 		}
 		due |= m.takeChores()
 		left = left&^due | m.runChores(ctx, due, retries < patientRounds)
+		if call, registration := m.newsDue(); news == nil && (call || registration) {
+			news = time.After(lookOutEvery)
+		}
 		if left == 0 {
 			retry, retries = nil, 0
 		} else if retry == nil {
@@ -161,7 +172,6 @@ var standardSetUp = []string{
 	"AT+CGEREP=1", // report lost contexts
 	"AT+CEN=1",    // report local emergency numbers
 	"AT+CVHU=0",   // let ATH end a voice call
-	"AT+COLP=0",   // let ATD return before the far end answers
 	"ATS0=0",      // never answer by itself
 	"AT&D0",       // keep a call up when the port closes
 }
@@ -179,6 +189,10 @@ func (e *errand) setUp() {
 	}
 	for _, command := range standardSetUp {
 		e.tell(command)
+	}
+	// This lets ATD return before the far end answers.
+	if _, err := e.ask("AT+COLP=0"); at.Refused(err) {
+		e.expectBlockingDial()
 	}
 	for _, command := range e.cfg.Profile.def.SetUp {
 		if _, err := e.ask(command); at.Refused(err) {
@@ -236,5 +250,37 @@ func (e *errand) checkAlive() {
 	e.readRegistration(false)
 	if e.mayCarryCall() {
 		e.lookForCall()
+	}
+}
+
+// ExpectCall says whether a call-back may come. A module that has sent nothing
+// unasked may not say RING either, so it is asked for its calls meanwhile.
+func (m *Modem) ExpectCall(on bool) {
+	m.mu.Lock()
+	m.expectCall = on
+	m.mu.Unlock()
+	poke(m.choreDue)
+}
+
+// newsDue is what may happen at any moment without the module saying so. Some
+// send their unsolicited codes to one of their ports only.
+func (m *Modem) newsDue() (call, registration bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	s := &m.status
+	if m.talks || s.Health != nil {
+		return false, false
+	}
+	searching := s.CS.Stat == Searching || s.EPS.Stat == Searching || s.NR.Stat == Searching
+	return m.expectCall, searching && !s.Registered() && s.Card.State == CardReady
+}
+
+func (e *errand) lookOut() {
+	call, registration := e.newsDue()
+	if call {
+		e.lookForCall()
+	}
+	if registration {
+		e.readRegistration(false)
 	}
 }

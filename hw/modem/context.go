@@ -143,13 +143,23 @@ func (m *Modem) loseContexts(lost func(cid int) bool) {
 	}
 }
 
+// undefined reports whether the module has forgotten a context, as after a
+// restart that it did not announce.
+func (e *errand) undefined(cid int) bool {
+	reply, err := e.ask("AT+CGDCONT?")
+	return err == nil && !slices.ContainsFunc(reply.Rows("+CGDCONT"), func(row at.Fields) bool { return row.Int(0) == cid })
+}
+
+var errDialFirst = errors.New("that shut a CS call out last time, so the CS call goes first")
+
 // Activate brings a context up, or finds it up. For the emergency context that
 // takes two commands. Whatever the outcome, Deactivate is owed afterwards: an
 // activation that was given up can still succeed.
 func (m *Modem) Activate(ctx context.Context, kind ContextKind) (PDN, error) {
 	e := &errand{Modem: m, ctx: ctx, priority: at.Needed}
 	cid := m.context(kind).cid
-	if cid == 0 || kind == IMSContext {
+	remembered := cid != 0 && kind == EmergencyContext
+	if !remembered {
 		var err error
 		if cid, err = e.findContext(kind); err != nil {
 			return PDN{}, err
@@ -162,7 +172,13 @@ func (m *Modem) Activate(ctx context.Context, kind ContextKind) (PDN, error) {
 		adopted = slices.Contains(active, cid)
 	}
 	var refusal error
-	if !adopted {
+	switch {
+	case adopted:
+	case m.owesDial():
+		// Or every round would begin by blocking the port, and CS never get its turn.
+		// The last activation may have succeeded in the end.
+		refusal = errDialFirst
+	default:
 		m.changeContext(kind, func(c *pdpContext) { c.ours = true })
 		refusal = m.slow(ctx, at.Needed, fmt.Sprintf("AT+CGACT=1,%d", cid), activationTime)
 		if refusal != nil && !at.Refused(refusal) {
@@ -176,6 +192,10 @@ func (m *Modem) Activate(ctx context.Context, kind ContextKind) (PDN, error) {
 	switch {
 	case len(pdn.Addrs) == 0 && refusal != nil:
 		m.changeContext(kind, func(c *pdpContext) { c.active = false })
+		if remembered && at.Refused(refusal) && e.undefined(cid) {
+			m.setCID(kind, 0)
+			return m.Activate(ctx, kind)
+		}
 		m.schedule(readRegistration | readContexts)
 		return PDN{}, fmt.Errorf("activating the %s context: %w", kind, refusal)
 	case err != nil:

@@ -56,8 +56,15 @@ var (
 	ErrEmergencyNumber = errors.New("the number to call is an emergency number")
 )
 
-// dialTime is how long a module may take to accept a dial or answer command.
-const dialTime = 20 * time.Second
+const (
+	// dialTime is how long a module may take to accept a dial command.
+	dialTime = 20 * time.Second
+	// ringTime takes its place for ATD where the result may come only with the
+	// answer. Any byte sent meanwhile would abort the call (V.250 5.6.1).
+	ringTime = 3 * time.Minute
+	// redialGrace is the time that a dial gets to come back once the port is free.
+	redialGrace = time.Minute
+)
 
 // plainCall is the last way under every profile.
 var plainCall = way{Modem: hostModem, Commands: []string{"ATD{number};"}}
@@ -74,9 +81,12 @@ func (m *Modem) Dial(ctx context.Context, o Order) (Placed, error) {
 		if !usable {
 			continue
 		}
-		if err = m.dial(ctx, commands); err == nil {
+		if err = m.dial(ctx, commands, m.resultTime(w)); err == nil {
 			builtIn := w.Modem == moduleModem
 			return Placed{BuiltIn: builtIn, Reports: builtIn && m.cfg.Profile.def.MSD.Delivered.given(), Plain: w.For == nil}, nil
+		}
+		if errors.Is(err, at.ErrBusy) {
+			m.oweDial()
 		}
 		if !at.Refused(err) && !errors.Is(err, at.ErrTimeout) {
 			break
@@ -103,21 +113,66 @@ func (m *Modem) vet(o *Order) error {
 	return nil
 }
 
+// resultTime is short for a profile's way, because ATD is still to come.
+func (m *Modem) resultTime(w way) time.Duration {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if w.For == nil && m.dialBlocks {
+		return ringTime
+	}
+	return dialTime
+}
+
 // dial runs one way's commands, of which the last starts the call.
-func (m *Modem) dial(ctx context.Context, commands []at.Command) error {
+func (m *Modem) dial(ctx context.Context, commands []at.Command, limit time.Duration) error {
 	last := len(commands) - 1
-	commands[last].StartsCall, commands[last].Timeout, commands[last].Sending = true, dialTime, m.suspectCall
+	commands[last].StartsCall, commands[last].Timeout, commands[last].Sending = true, limit, m.dialling
+	if limit == ringTime {
+		// A hung module must not pass for a ringing one. If this gets no result, the
+		// dial waits for the port to get back in step, and the remedies start.
+		if _, err := m.port.Do(ctx, at.Command{Text: "AT", Priority: at.Dial}); err != nil && !at.Refused(err) && !errors.Is(err, at.ErrTimeout) {
+			return err
+		}
+	}
 	for _, c := range commands {
 		c.Priority = at.Dial
 		_, err := m.port.Do(ctx, c)
-		if c.StartsCall && errors.Is(err, at.ErrTimeout) {
+		switch {
+		case c.StartsCall && errors.Is(err, at.ErrTimeout):
+			m.expectBlockingDial()
 			return m.dialledAnyway(ctx)
-		}
-		if err != nil {
+		case err != nil:
 			return err
 		}
 	}
 	return nil
+}
+
+func (m *Modem) expectBlockingDial() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.dialBlocks = true
+}
+
+func (m *Modem) dialling() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.callSign, m.dialOwed = time.Now(), time.Time{}
+}
+
+// oweDial notes a dial that a slow command may have shut out.
+func (m *Modem) oweDial() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if time.Now().Before(m.busyUntil) {
+		m.dialOwed = m.busyUntil.Add(redialGrace)
+	}
+}
+
+func (m *Modem) owesDial() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return time.Now().Before(m.dialOwed)
 }
 
 // dialledAnyway finds out what became of a dial command that got no result. Only

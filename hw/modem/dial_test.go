@@ -1,6 +1,7 @@
 package modem
 
 import (
+	"context"
 	"errors"
 	"slices"
 	"strings"
@@ -32,6 +33,7 @@ func TestWaysAreTriedInOrder(t *testing.T) {
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			sim := plain(t)
+			sim.On("AT+COLP", attest.OK())
 			sim.On("AT#ECALL=", attest.OK())
 			sim.On("AT+CMSD=", attest.OK())
 			r := start(t, Config{Open: sim.Open, Profile: mustLoad(t, c.profile)})
@@ -102,6 +104,61 @@ func TestFreshMSDNeverStartsACall(t *testing.T) {
 		r := start(t, Config{Open: sim.Open})
 		if r.UpdateMSD(r.ctx, Order{Purpose: ForEmergency, MSD: []byte{1}}) == nil || sim.Texts("AT+CECALL") != nil {
 			t.Errorf("sent %q with no call up", sim.Texts("AT+CECALL"))
+		}
+	})
+}
+
+func TestDialWhoseResultComesWithTheAnswerIsLeftToRing(t *testing.T) {
+	const rings = 50 * time.Second
+	// A module that accepts +COLP=0 and blocks all the same is found out once.
+	for colp, lost := range map[string]int{attest.Lines("ERROR"): 0, attest.OK(): 1} {
+		synctest.Test(t, func(t *testing.T) {
+			sim := plain(t)
+			sim.On("AT+COLP", colp)
+			sim.On("ATD", "")
+			r := start(t, Config{Open: sim.Open})
+			for range lost {
+				if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err == nil {
+					t.Fatal("a dial with no result and no call succeeds")
+				}
+			}
+			probes := len(sim.Heard("AT+CMEE?"))
+			time.AfterFunc(rings, func() { sim.Say(attest.OK()) })
+			if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err != nil || len(sim.Heard("AT+CMEE?")) != probes {
+				t.Errorf("with %q to +COLP: %v, after %q", colp, err, sim.Texts("AT+CMEE?"))
+			}
+		})
+	}
+}
+
+func TestSlowActivationShutsOutOneDialAtMost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		sim.On("AT+CGDCONT=", attest.OK())
+		free := time.Now().Add(activationTime)
+		for _, command := range []string{"AT+CGACT=1", "AT+CMEE?"} { // reopening the port does not free it
+			sim.Run(command, func(string) string { time.Sleep(time.Until(free)); return attest.Lines("ERROR") })
+		}
+		r := start(t, Config{Open: sim.Open})
+		round := func() error {
+			ctx, cancel := context.WithTimeout(r.ctx, 10*time.Second)
+			defer cancel()
+			if _, err := r.Activate(ctx, EmergencyContext); err == nil {
+				t.Fatal("the context is up")
+			}
+			_, err := r.Dial(r.ctx, Order{Purpose: ForEmergency})
+			return err
+		}
+		if round() == nil {
+			t.Fatal("dialled on a port that is blocked")
+		}
+		time.Sleep(activationTime - 30*time.Second)
+		if err := round(); err != nil {
+			t.Fatalf("the second round: %v, after %q", err, sim.Texts("AT+CGACT="))
+		}
+		sim.On("AT+CGACT=1", attest.Lines("ERROR"))
+		if err := round(); err != nil || len(sim.Heard("AT+CGACT=1")) != 2 {
+			t.Errorf("IMS does not get its turn again: %v, after %q", err, sim.Texts("AT+CGACT="))
 		}
 	})
 }

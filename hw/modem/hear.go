@@ -14,6 +14,11 @@ const maxNetworkNumbers = 256
 // hear takes every line from the module, asked for or not. Replies that carry
 // state are read here too, so that an older reply never overwrites a newer report.
 func (m *Modem) hear(line, during string) {
+	if during == "" {
+		m.mu.Lock()
+		m.talks = true
+		m.mu.Unlock()
+	}
 	if result, is := at.ParseCallResult(line); is {
 		m.emit(Event{Kind: CallEnded, Result: string(result)})
 		return

@@ -65,6 +65,12 @@ type Modem struct {
 	callSign   time.Time
 	handedOver time.Time // the last step of an SRVCC
 	busyUntil  time.Time // while a slow command may still occupy the main port
+	dialOwed   time.Time // until when a dial that such a command shut out comes first
+	// dialBlocks is set if the result of a dial command may come only with the answer.
+	dialBlocks bool
+	// talks is set once the module has sent a line unasked on this port.
+	talks      bool
+	expectCall bool
 	contexts   map[ContextKind]*pdpContext
 	isim       []byte // its AID; nil if the card has none
 }

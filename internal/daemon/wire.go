@@ -33,7 +33,7 @@ func (d *daemon) wire(cfg *config.Config) {
 		CS:       d.cs,
 		Voice:    d.pump,
 		Vehicle:  d.vehicle,
-		Network:  network{d.radio, d.ims},
+		Network:  network{d.radio, d.modem, d.ims},
 		Observe:  d.observe,
 		Remember: d.remember,
 	})
@@ -108,6 +108,8 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *modem.Profile
 
 	r := cfg.Modem.Radio()
 	r.Faults = d.faults
+	rules := cfg.Rules()
+	r.NeedsTestAddress = !rules.Live && rules.Test == ecall.Address{}
 	r.SetCoverage = func(c ecall.Coverage) { d.machine.SetCoverage(c) }
 	d.radio = radio.New(d.modem, r, d.log)
 
@@ -129,5 +131,11 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *modem.Profile
 // network, and the agent the one with IMS.
 type network struct {
 	*radio.Radio
-	*ims.Agent
+	modem *modem.Modem
+	agent *ims.Agent
+}
+
+func (n network) AwaitCallback(on bool) {
+	n.modem.ExpectCall(on)
+	n.agent.AwaitCallback(on)
 }

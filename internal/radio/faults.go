@@ -47,6 +47,11 @@ var (
 		Meaning: "The SIM is broken, stays busy, or cannot be read.",
 		Remedy:  "Reseat or replace the SIM.",
 	})
+	faultNoTestAddress = fault.Define(fault.Kind{
+		Code:    "test-number-missing",
+		Meaning: "Every trigger goes to the test number, but none is configured and none could be read from the SIM.",
+		Remedy:  "Set ecall.test_number or ecall.test_uri, or use a SIM that has one.",
+	})
 	faultAttach = fault.Define(fault.Kind{
 		Code:    "modem-registration",
 		Meaning: "The module does not leave the network as eCall-only mode demands, or does not return to it.",
@@ -76,4 +81,6 @@ func (r *Radio) reportFaults(s modem.Status, busyTooLong bool) {
 	report(faultLockedCard, state == modem.CardLocked, errors.New("the SIM is locked"))
 	unreadable := s.Surveyed && state == modem.CardUnknown
 	report(faultBadCard, state == modem.CardFailed || busyTooLong || unreadable, errors.New("the module cannot read the SIM"))
+	noAddress := s.Surveyed && state != modem.CardBusy && s.Card.Test == modem.Address{}
+	report(faultNoTestAddress, r.cfg.NeedsTestAddress && noAddress, errors.New(`emergency_calls is "test-number"`))
 }

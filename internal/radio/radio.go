@@ -26,8 +26,10 @@ type Config struct {
 	// Interface is the network interface of the emergency PDN, and IMSInterface
 	// that of the ordinary one. If empty, the host is left as it is.
 	Interface, IMSInterface string
-	SetCoverage             func(ecall.Coverage)
-	Faults                  *fault.Set
+	// NeedsTestAddress is set if every trigger goes to the SIM's test address.
+	NeedsTestAddress bool
+	SetCoverage      func(ecall.Coverage)
+	Faults           *fault.Set
 }
 
 // A Radio is an ims.Network, and the module's part of an ecall.Network.

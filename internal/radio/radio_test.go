@@ -209,6 +209,17 @@ func TestCardFaults(t *testing.T) {
 	}
 }
 
+func TestMissingTestNumberIsAFaultBeforeAnyTrigger(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, open := bench(t, module.Config{Card: card.Spec{State: card.Absent}})
+		r := newRig(t, open, "bench", Config{NeedsTestAddress: true}).start()
+		r.wantFaults(faultNoCard, faultNoTestAddress)
+		sim.SetCard(card.Spec{})
+		time.Sleep(time.Second)
+		r.wantFaults()
+	})
+}
+
 func TestECallOnly(t *testing.T) {
 	for name, c := range map[string]struct {
 		card    card.Spec
