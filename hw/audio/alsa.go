@@ -1,64 +1,10 @@
 package audio
 
 /*
-#cgo pkg-config: portaudio-2.0 alsa
-#cgo noescape open_pcm
-#include <stdio.h>
+#cgo LDFLAGS: -ldl
+#cgo noescape pcm_open
 #include <stdlib.h>
-#include <alsa/asoundlib.h>
-#include <portaudio.h>
-#include <pa_linux_alsa.h>
-
-// ALSA, JACK and PortAudio print to C's stderr, and PortAudio cannot be told not to.
-// Go writes to the descriptor itself, so the log is not affected.
-static void silence_libraries(void) {
-#ifdef __GLIBC__
-	static FILE *nowhere;
-	if (!nowhere && (nowhere = fopen("/dev/null", "we"))) stderr = nowhere;
-#endif
-}
-
-// Starting PortAudio probes every ALSA device. That is slow, hangs if any one of them
-// does, and in 19.6 aborts the process unless one of them fails. So for that moment
-// ALSA's configuration is replaced by one with a single device that does not open.
-static snd_config_t *real_config, *decoy;
-
-static int hide_devices(void) {
-	static const char text[] = "pcm.decoy.type none";
-	snd_input_t *in;
-	int err = snd_config_update();
-	if (err < 0 || (err = snd_input_buffer_open(&in, text, sizeof text - 1)) < 0) return err;
-	if ((err = snd_config_top(&decoy)) >= 0 && (err = snd_config_load(decoy, in)) >= 0) {
-		real_config = snd_config;
-		snd_config = decoy;
-	}
-	snd_input_close(in);
-	return err;
-}
-
-static void show_devices(void) {
-	if (snd_config != decoy) return; // ALSA has read its files again
-	snd_config = real_config;
-	snd_config_delete(decoy);
-}
-
-// The Go binding opens only devices that PortAudio listed when it started. By name,
-// any ALSA device opens, also one that was plugged in later.
-static PaError open_pcm(PaStream **stream, const char *name, int capture, double rate, unsigned long period, double buffer, const char **cause) {
-	PaAlsaStreamInfo alsa;
-	PaAlsa_InitializeStreamInfo(&alsa);
-	alsa.deviceString = name;
-	PaStreamParameters mono = {paUseHostApiSpecificDeviceSpecification, 1, paInt16, buffer, &alsa};
-	PaError err = Pa_OpenStream(stream, capture ? &mono : NULL, capture ? NULL : &mono, rate, period, paClipOff | paDitherOff, NULL, NULL);
-	if (err != paNoError) {
-		// PortAudio does not pass on why ALSA refused.
-		snd_pcm_t *pcm;
-		int refused = snd_pcm_open(&pcm, name, capture ? SND_PCM_STREAM_CAPTURE : SND_PCM_STREAM_PLAYBACK, SND_PCM_NONBLOCK);
-		*cause = refused ? snd_strerror(refused) : Pa_GetErrorText(err);
-		if (!refused) snd_pcm_close(pcm);
-	}
-	return err;
-}
+#include "pcm.h"
 */
 import "C"
 
@@ -68,8 +14,6 @@ import (
 	"sync"
 	"time"
 	"unsafe"
-
-	"github.com/gordonklaus/portaudio"
 
 	"github.com/ivsd/ivsd/internal/codec"
 )
@@ -93,13 +37,16 @@ func initialise() error {
 	if library.started {
 		return nil
 	}
-	C.silence_libraries()
-	if refused := C.hide_devices(); refused < 0 {
-		return fmt.Errorf("ALSA's configuration (asound.conf, .asoundrc) is unusable: %s", C.GoString(C.snd_strerror(refused)))
+	var cause [256]C.char
+	if !C.pcm_load(&cause[0], C.size_t(len(cause))) {
+		return fmt.Errorf("PortAudio does not load: %s: install it, with ALSA support (libportaudio2)", C.GoString(&cause[0]))
 	}
-	defer C.show_devices()
-	if err := portaudio.Initialize(); err != nil {
-		return fmt.Errorf("PortAudio does not start: %w", err)
+	if refused := C.pcm_hide_devices(); refused != nil {
+		return fmt.Errorf("ALSA's configuration (asound.conf, .asoundrc) is unusable: %s", C.GoString(refused))
+	}
+	defer C.pcm_show_devices()
+	if result := C.pcm_initialise(); result != C.paNoError {
+		return fmt.Errorf("PortAudio does not start: %s", C.GoString(C.pcm_explain(result)))
 	}
 	library.started = true
 	return nil
@@ -151,7 +98,7 @@ func (d alsaDriver) open() (port, error) {
 		if stream == nil {
 			continue
 		}
-		if err := p.failure(C.long(C.Pa_StartStream(stream))); err != nil {
+		if err := p.failure(C.long(C.pcm_start(stream))); err != nil {
 			p.close()
 			return nil, err
 		}
@@ -187,7 +134,7 @@ func (d alsaDriver) stream(capture C.int, buffer time.Duration) (stream unsafe.P
 	defer lockStreamList()()
 	var cause *C.char
 	//nolint:gocritic // it misreads the pointer checks that cgo generates
-	if C.open_pcm(&stream, name, capture, C.double(d.rate), C.ulong(d.rate/codec.FramesPerSecond), C.double(buffer.Seconds()), &cause) != C.paNoError {
+	if C.pcm_open(&stream, name, capture, C.double(d.rate), C.ulong(d.rate/codec.FramesPerSecond), C.double(buffer.Seconds()), &cause) != C.paNoError {
 		return nil, fmt.Errorf("ALSA device %s does not open: %s", d.name, C.GoString(cause))
 	}
 	return stream, nil
@@ -199,16 +146,16 @@ func (p *alsaPort) failure(result C.long) error {
 	if result >= 0 || result == C.paInputOverflowed || result == C.paOutputUnderflowed {
 		return nil
 	}
-	return fmt.Errorf("ALSA device %s failed: %w", p.name, portaudio.Error(result))
+	return fmt.Errorf("ALSA device %s failed: %s", p.name, C.GoString(C.pcm_explain(C.PaError(result))))
 }
 
 func (p *alsaPort) read(samples []int16) (int, error) {
-	waiting := C.Pa_GetStreamReadAvailable(p.capture)
+	waiting := C.pcm_readable(p.capture)
 	n := min(int(waiting), len(samples))
 	if n <= 0 {
 		return 0, p.failure(waiting)
 	}
-	return n, p.failure(C.long(C.Pa_ReadStream(p.capture, unsafe.Pointer(&samples[0]), C.ulong(n))))
+	return n, p.failure(C.long(C.pcm_read(p.capture, unsafe.Pointer(&samples[0]), C.ulong(n))))
 }
 
 func (p *alsaPort) write(samples []int16) (int, error) {
@@ -222,12 +169,12 @@ func (p *alsaPort) write(samples []int16) (int, error) {
 }
 
 func (p *alsaPort) put(samples []int16) (int, error) {
-	room := C.Pa_GetStreamWriteAvailable(p.playback)
+	room := C.pcm_writable(p.playback)
 	n := min(int(room), len(samples))
 	if n <= 0 {
 		return 0, p.failure(room)
 	}
-	result := C.Pa_WriteStream(p.playback, unsafe.Pointer(&samples[0]), C.ulong(n))
+	result := C.pcm_write(p.playback, unsafe.Pointer(&samples[0]), C.ulong(n))
 	if result == C.paOutputUnderflowed && n < len(p.cushion) { // more than that is a cushion in itself
 		p.cushioned = false
 	}
@@ -238,7 +185,7 @@ func (p *alsaPort) close() {
 	defer lockStreamList()()
 	for _, stream := range []unsafe.Pointer{p.playback, p.capture} {
 		if stream != nil {
-			C.Pa_CloseStream(stream) // it aborts a running stream, and nothing is left to do if it fails
+			C.pcm_close(stream) // it aborts a running stream, and nothing is left to do if it fails
 		}
 	}
 }

@@ -4,6 +4,10 @@ import (
 	"context"
 	"encoding/binary"
 	"io"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -14,6 +18,7 @@ import (
 	"github.com/ivsd/ivsd/internal/bench/rig"
 	"github.com/ivsd/ivsd/internal/bench/rig/rigtest"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/control"
 	"github.com/ivsd/ivsd/internal/pulsetest"
 	"github.com/ivsd/ivsd/internal/soundtest"
 	"github.com/ivsd/ivsd/msd"
@@ -58,6 +63,26 @@ func TestCSECallThroughPortAudio(t *testing.T) {
 	case <-heard:
 	case <-ctx.Done():
 		t.Error("the cabin did not hear the operator")
+	}
+}
+
+func TestCallWithoutPortAudio(t *testing.T) {
+	t.Parallel()
+	libraries := t.TempDir()
+	if err := os.WriteFile(filepath.Join(libraries, "libportaudio.so.2"), nil, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	r := rigtest.Start(t, rig.Config{Env: []string{"LD_LIBRARY_PATH=" + libraries}, Settings: "[audio]\ncabin = 'alsa:default'\n"})
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	r.Car.Crash()
+	if _, err := r.Timeline.Wait(ctx, timeline.Named(timeline.SIP, "ACK")); err != nil {
+		t.Fatalf("no call: %v", err)
+	}
+	status, err := r.Control.Status(ctx)
+	explained := func(f control.Fault) bool { return strings.Contains(f.Detail, "PortAudio does not load") }
+	if err != nil || !slices.ContainsFunc(status.FaultDetails, explained) {
+		t.Errorf("faults %+v, error %v: want one that names the library", status.FaultDetails, err)
 	}
 }
 
