@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -111,10 +110,10 @@ func plain(v reflect.Value) any {
 	return v.Interface()
 }
 
-var idleUnits = regexp.MustCompile(`(h)0m0s$|(m)0s$`)
-
 // shortDuration is "1h" for "1h0m0s".
-func shortDuration(d time.Duration) string { return idleUnits.ReplaceAllString(d.String(), "$1$2") }
+func shortDuration(d time.Duration) string {
+	return strings.Replace(strings.Replace(d.String(), "h0m0s", "h", 1), "m0s", "m", 1)
+}
 
 // literal writes a value in TOML, on one line. It is "" for a nil pointer.
 func literal(value any) string {

@@ -75,7 +75,7 @@ func addressKeys(name string, to *ecall.Address, purpose string) []setting {
 
 var (
 	numberForm = regexp.MustCompile(`^\+?[0-9]{1,20}$`)
-	uriForm    = regexp.MustCompile(`^(?i:sips?|tel):([\w.!~*'()%&=+$,;?/:@\[\]-]{1,250})$`)
+	uriForm    = regexp.MustCompile(`^(?i:sips?|tel):([\w.!~*'()%&=+$,;?/:@\[\]-]+)$`)
 
 	// These are emergency numbers on any handset, or on one with no SIM (TS 22.101 10.1.1).
 	emergencyNumbers = []string{"112", "911", "000", "08", "110", "118", "119", "999"}
@@ -92,12 +92,15 @@ func checkNumber(number string) error {
 	return nil
 }
 
+// maxURI counts from after the scheme. In uriForm it would cost 200 kB at every start.
+const maxURI = 250
+
 func checkURI(uri string) error {
 	if uri == "" {
 		return nil
 	}
 	m := uriForm.FindStringSubmatch(uri)
-	if m == nil {
+	if m == nil || len(m[1]) > maxURI {
 		return errors.New(`not a SIP or tel URI: write one such as "sip:test@ecall.example"`)
 	}
 	user := m[1][:strings.IndexAny(m[1]+";", "@;")]
