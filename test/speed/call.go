@@ -26,14 +26,13 @@ type callCost struct {
 }
 
 // measureCall has the PSAP answer in AMR, octet-aligned because baresip knows no other packing.
-func measureCall(ctx context.Context, start caller, speech string) (cost callCost, err error) {
+func measureCall(ctx context.Context, start caller) (cost callCost, err error) {
 	ctx, cancel := context.WithTimeout(ctx, patience)
 	defer cancel()
 	var up, down atomic.Int64
 	cfg := rig.Config{
-		Card:     noSIM,
-		PSAP:     psap.Behaviour{Codec: codec.AMR, OctetAlign: true},
-		Settings: fmt.Sprintf("[audio]\ncabin = %q\n", "wav:"+speech),
+		Card: noSIM,
+		PSAP: psap.Behaviour{Codec: codec.AMR, OctetAlign: true},
 		Tap: func(p psap.Packet) {
 			switch {
 			case len(p.Data) != speechPacket:

@@ -74,9 +74,13 @@ module_app ctrl_tcp.so
 	baresipAccount = "<sip:car@127.0.0.1>;regint=0;audio_codecs=AMR/8000/1\n"
 )
 
-// baresip writes its configuration into dir. Its microphone is the file speech.
-func baresip(dir, speech string) (caller, error) {
+// baresip writes its configuration into dir. Its microphone has the voice that
+// the rig gives ivsd, but for the whole call: baresip cannot repeat a file.
+func baresip(dir string) (caller, error) {
+	const pitchHz = 190
+	speech, voice := filepath.Join(dir, "speech.wav"), desk.Voice(pitchHz, callWarmUp+callWindow+3*time.Second)
 	err := errors.Join(
+		wav.WriteFile(speech, wav.Sound{Rate: codec.NarrowBand, Channels: [][]int16{voice}}),
 		os.WriteFile(filepath.Join(dir, "config"), fmt.Appendf(nil, baresipConfig, speech), 0o600),
 		os.WriteFile(filepath.Join(dir, "accounts"), []byte(baresipAccount), 0o600))
 	return func(ctx context.Context, r *rig.Rig) (*process, error) {
@@ -87,11 +91,4 @@ func baresip(dir, speech string) (caller, error) {
 		command := fmt.Sprintf(`{"command":"dial","params":"sip:psap@%s"}`, r.PSAP.Addr())
 		return p, p.connect("tcp", baresipControl, fmt.Sprintf("%d:%s,", len(command), command))
 	}, err
-}
-
-// writeSpeech makes the microphone of both programs. It has to outlast a call, as
-// baresip hangs up at its end.
-func writeSpeech(path string, length time.Duration) error {
-	const pitchHz = 190
-	return wav.WriteFile(path, wav.Sound{Rate: codec.NarrowBand, Channels: [][]int16{desk.Voice(pitchHz, length)}})
 }

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"time"
@@ -73,12 +72,8 @@ func run(ctx context.Context, out io.Writer, daemon, arm64 string) error {
 
 // compare measures all that has to do with calls.
 func compare(ctx context.Context, daemon, dir string) ([]row, error) {
-	speech := filepath.Join(dir, "speech.wav")
-	if err := writeSpeech(speech, callWarmUp+callWindow+3*time.Second); err != nil {
-		return nil, err
-	}
 	ours := ivsd(daemon)
-	theirs, err := baresip(dir, speech)
+	theirs, err := baresip(dir)
 	if err != nil {
 		return nil, err
 	}
@@ -93,8 +88,8 @@ func compare(ctx context.Context, daemon, dir string) ([]row, error) {
 		do   func() error
 	}{
 		{"dialling", func() error { return takeTurns(ctx, quietRounds, phone, ims, cs) }},
-		{"a call by ivsd", func() (err error) { ourCall, err = measureCall(ctx, ours, speech); return err }},
-		{"a call by baresip", func() (err error) { theirCall, err = measureCall(ctx, theirs, speech); return err }},
+		{"a call by ivsd", func() (err error) { ourCall, err = measureCall(ctx, ours); return err }},
+		{"a call by baresip", func() (err error) { theirCall, err = measureCall(ctx, theirs); return err }},
 		{"dialling with every core busy", func() error {
 			return whileBusy(func() error { return takeTurns(ctx, busyRounds, busyIMS, busyCS) })
 		}},
