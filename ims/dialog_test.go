@@ -89,6 +89,7 @@ func TestBadRequestsLeaveTheCallAlone(t *testing.T) {
 			{"INFO", "415", []string{"Content-Type: application/dtmf-relay\r\n\r\nSignal=1"}},
 			{"INFO", "469", []string{"Info-Package: weather"}},
 			{"INFO", "200", []string{"Route: <<", "Max-Forwards: many", "Subject: \x00\x1b"}},
+			{"BYE", "400", []string{"no colon"}},
 			{"INVITE", "488", []string{"Content-Type: application/sdp\r\n\r\nrubbish"}},
 			{"INVITE", "488", []string{strings.Replace(p.sdp(), "AVP 8", "AVP 18", 1)}},
 			{"INVITE", "420", []string{"Require: precondition, teleport"}},
@@ -113,8 +114,8 @@ func TestBadRequestsLeaveTheCallAlone(t *testing.T) {
 		p.cseq = -1
 		l.ask("UPDATE", "500")
 		p.cseq = cseq
+		l.via.write("\x00\xff rubbish\r\n\r\n")
 		if transport == "udp" {
-			l.via.write("\x00\xff rubbish\r\n\r\n")
 			l.via.write("BYE sip:x SIP/2.0\r\nContent-Length: 99999\r\n\r\n")
 		}
 		l.from = strings.Replace(l.from, ";tag=", " ; TAG = ", 1)
@@ -127,7 +128,7 @@ func TestTheCallOutlivesItsTCPConnection(t *testing.T) {
 	_, p, a, l := connected(t)
 	l.ask("INFO", "200", eCallPackage, control(sendMSD))
 	a.expectEvent(ecall.MSDRequested)
-	l.via.write("no SIP at all\r\n\r\n")
+	l.via.write("BYE sip:x SIP/2.0\r\nContent-Length: endless\r\n\r\n")
 	eventually(t, "the agent has closed the connection", func() bool {
 		_, err := l.via.conn.Write([]byte("\r\n"))
 		return err != nil

@@ -214,11 +214,11 @@ func (t *Transaction) sibling(method, to string) *Message {
 	return m
 }
 
-func (e *Endpoint) receiveResponse(m *Message, res *sip.Response) {
+func (e *Endpoint) receiveResponse(m *Message) {
 	e.mu.Lock()
 	t := e.clients[clientKey(m)]
 	e.mu.Unlock()
-	if t == nil || m.Status < 100 || m.Status > 699 {
+	if t == nil {
 		return
 	}
 	t.mu.Lock()
@@ -231,7 +231,7 @@ func (e *Endpoint) receiveResponse(m *Message, res *sip.Response) {
 	case handle == nil, t.final != 0 && m.Status/100 != 2:
 		return
 	case m.Status < 200:
-		t.fsm.Receive(res)
+		t.fsm.Receive(m.response(m.Transport))
 	case !invite:
 		t.final = m.Status
 		t.end()

@@ -8,8 +8,6 @@ import (
 	"slices"
 	"sync"
 	"time"
-
-	"github.com/emiago/sipgo/sip"
 )
 
 // Config describes an Endpoint.
@@ -34,7 +32,6 @@ type Endpoint struct {
 	cfg      Config
 	udp      *net.UDPConn
 	listener net.Listener
-	layer    *sip.TransportLayer
 	readers  sync.WaitGroup
 
 	mu        sync.Mutex
@@ -55,12 +52,10 @@ func Listen(cfg Config) (*Endpoint, error) {
 	if err := e.bind(); err != nil {
 		return nil, err
 	}
-	e.layer = sip.NewTransportLayer(nil, parser, nil, sip.WithTransportLayerLogger(quiet), sip.WithTransportLayerReadFilter(e.filter))
-	e.layer.OnMessage(e.receive)
 	if !cfg.Protected {
 		e.current = &Path{e: e, udp: e.udp, peerServer: cfg.Peer.Port()}
 	}
-	e.readers.Go(func() { _ = e.layer.ServeUDP(e.udp) })
+	e.readers.Go(func() { e.readDatagrams(e.udp) })
 	e.readers.Go(e.accept)
 	return e, nil
 }
@@ -133,13 +128,6 @@ func (e *Endpoint) admits(local, remote net.Addr) bool {
 	})
 }
 
-func (e *Endpoint) filter(at sip.TransportReadProps, data []byte) ([]byte, error) {
-	if at.Transport == string(UDP) && !e.admits(at.LocalAddr, at.RemoteAddr) {
-		return nil, nil
-	}
-	return data, nil
-}
-
 func (e *Endpoint) accept() {
 	for {
 		conn, err := e.listener.Accept()
@@ -153,19 +141,6 @@ func (e *Endpoint) accept() {
 		default:
 			conn.Close()
 		}
-	}
-}
-
-// receive runs on the goroutine that reads the socket.
-func (e *Endpoint) receive(msg sip.Message) {
-	if e.cfg.Trace != nil {
-		e.cfg.Trace("in", msg.String())
-	}
-	m := fromWire(msg)
-	if req, ok := msg.(*sip.Request); ok {
-		e.receiveRequest(m, req)
-	} else if res, ok := msg.(*sip.Response); ok {
-		e.receiveResponse(m, res)
 	}
 }
 

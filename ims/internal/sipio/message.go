@@ -1,10 +1,11 @@
-// Package sipio exchanges SIP messages with one P-CSCF. sipgo's transport layer
-// reads and frames them, and sipgo's transactions retransmit and time them out.
+// Package sipio exchanges SIP messages with one P-CSCF. sipgo's transactions
+// retransmit them and time them out.
 //
-// The sockets and the table of transactions are ours. sipgo would dial whatever
-// host a Via names, cannot send from one port and listen on another as IPsec
-// demands, and hands each message to a goroutine of its own, so that a 183 can
-// overtake the 200 that follows it.
+// The sockets, the reading and the table of transactions are ours. sipgo would
+// dial whatever host a Via names, cannot send from one port and listen on another
+// as IPsec demands, and hands each message to a goroutine of its own, so that a
+// 183 can overtake the 200 that follows it. Its parser closes the connection over
+// one odd line, and over a good message that TCP has cut at a fold or around NULs.
 package sipio
 
 import (
@@ -31,7 +32,6 @@ const (
 type Message struct {
 	Method, URI string // of a request
 	Status      int    // of a response
-	Reason      string
 	Header      field.Header
 	Body        []byte
 	Transport   Transport // how it came
@@ -74,29 +74,6 @@ func (m *Message) size() int {
 var quiet = slog.New(slog.DiscardHandler)
 
 func init() { sip.SetDefaultLogger(quiet) }
-
-// parser leaves every field as text except the one that frames the message.
-// sipgo's own choice fails a whole message, and with it the TCP connection, over
-// one field that it finds odd.
-var parser = sip.NewParser(sip.WithHeadersParsers(map[string]sip.HeaderParser{
-	"content-length": sip.DefaultHeadersParser()["content-length"],
-	"l":              sip.DefaultHeadersParser()["l"],
-}))
-
-func fromWire(msg sip.Message) *Message {
-	m := &Message{Body: msg.Body(), Transport: Transport(msg.Transport())}
-	var headers []sip.Header
-	switch msg := msg.(type) {
-	case *sip.Request:
-		m.Method, m.URI, headers = string(msg.Method), msg.Recipient.String(), msg.Headers()
-	case *sip.Response:
-		m.Status, m.Reason, headers = msg.StatusCode, msg.Reason, msg.Headers()
-	}
-	for _, h := range headers {
-		m.Header.Add(h.Name(), h.Value())
-	}
-	return m
-}
 
 func (m *Message) fill(to sip.Message, over Transport) {
 	for _, f := range m.Header {

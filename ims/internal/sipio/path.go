@@ -41,7 +41,7 @@ func (e *Endpoint) NewPath() (*Path, error) {
 		return nil, net.ErrClosed
 	}
 	e.paths = append(e.paths, p)
-	e.readers.Go(func() { _ = e.layer.ServeUDP(udp) })
+	e.readers.Go(func() { e.readDatagrams(udp) })
 	return p, nil
 }
 

@@ -92,18 +92,19 @@ func (e *Endpoint) findServer(key string) *Incoming {
 	return nil
 }
 
-func (e *Endpoint) receiveRequest(m *Message, req *sip.Request) {
+func (e *Endpoint) receiveRequest(a *arrival) {
+	m := a.Message
 	in := &Incoming{Message: m, LocalTag: rand.Text()[:12], key: serverKey(m, m.Method)}
-	if !in.findWayBack(e, req.Source()) {
+	if !in.findWayBack(e, a) {
 		return
 	}
 	_, method := m.CSeq()
-	if method != m.Method || m.Header.Get("From") == "" || m.Header.Get("To") == "" || m.Header.Get("Call-ID") == "" {
-		in.Reply(400)
+	if a.flaw != 0 || method != m.Method || m.Header.Get("From") == "" || m.Header.Get("To") == "" || m.Header.Get("Call-ID") == "" {
+		in.Reply(cmp.Or(a.flaw, 400))
 		return
 	}
 	if earlier := e.findServer(in.key); earlier != nil {
-		_ = earlier.fsm.Receive(req) // repeats the response
+		_ = earlier.fsm.Receive(origin(m)) // repeats the response
 		return
 	}
 	if !e.allow() {
@@ -133,15 +134,14 @@ func (e *Endpoint) receiveRequest(m *Message, req *sip.Request) {
 }
 
 // findWayBack decides where responses go (RFC 3261 18.2.2, RFC 3581).
-func (in *Incoming) findWayBack(e *Endpoint, source string) bool {
-	from, err := netip.ParseAddrPort(source)
-	path := e.Path()
-	if in.via = in.Header.List("Via"); len(in.via) == 0 || err != nil || path == nil {
+func (in *Incoming) findWayBack(e *Endpoint, a *arrival) bool {
+	from, path := a.from, e.Path()
+	if in.via = in.Header.List("Via"); len(in.via) == 0 || path == nil {
 		return false
 	}
-	if in.Transport == TCP {
-		in.wire = &wire{e: e, stream: e.findStream(func(s *stream) bool { return portOf(s.RemoteAddr()) == from.Port() })}
-		return in.wire.stream != nil
+	if a.stream != nil {
+		in.wire = &wire{e: e, stream: a.stream}
+		return true
 	}
 	in.wire = &wire{e: e, udp: path.udp, to: path.Peer()}
 	if e.cfg.Protected { // TS 33.203 7.1: all UDP goes from port-c to port-s

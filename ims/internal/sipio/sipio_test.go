@@ -1,7 +1,6 @@
 package sipio
 
 import (
-	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -9,7 +8,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/emiago/sipgo/sip"
 	"pgregory.net/rapid"
 )
 
@@ -61,33 +59,9 @@ func TestSizeIsNeverBelowTheWire(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		back, err := parser.ParseSIP([]byte(req.String()))
-		if over := m.size() - len(req.String()); err != nil || over < 0 || over > 3 || len(back.Body()) != len(m.Body) || !strings.Contains(req.StartLine(), m.URI) {
+		back, err := readerOf(strings.NewReader(req.String()), UDP).next()
+		if over := m.size() - len(req.String()); err != nil || over < 0 || over > 3 || len(back.Body) != len(m.Body) || !strings.Contains(req.StartLine(), m.URI) {
 			t.Errorf("%d over, %v: %s", over, err, req.StartLine())
-		}
-	})
-}
-
-// FuzzWire runs sipgo's parsers too, since a panic on its goroutines would end the daemon.
-func FuzzWire(f *testing.F) {
-	f.Add([]byte("MESSAGE sip:u:p@[::1]:5;a=\"b\"?c=d SIP/2.0\r\nv: SIP/2.0/UDP h:5;branch=z9hG4bK1;rport\r\n ;x" + rest))
-	f.Add([]byte("SIP/2.0 200 OK\r\nVia: SIP/2.0/TCP [::1]:5;branch=z9hG4bK1;keep=3" + rest))
-	f.Fuzz(func(t *testing.T, data []byte) {
-		check := func(msg sip.Message) {
-			m := fromWire(msg)
-			_, _ = clientKey(m), serverKey(m, m.Method)
-			trying := sip.NewResponseFromRequest(origin(m), 100, "Trying", nil).String()
-			if head := strings.TrimSuffix(trying, "\r\n\r\n"); strings.Count(head, "\n") != strings.Count(head, "\r\n") || strings.Contains(head, "\r\n\r\n") {
-				t.Errorf("text from the wire has broken a line: %q", trying)
-			}
-		}
-		if msg, err := parser.ParseSIP(data); err == nil {
-			check(msg)
-		}
-		stream := parser.NewSIPStream()
-		defer stream.Close()
-		if err := stream.ParseSIPStream(data[:len(data)/2], check); err == nil || errors.Is(err, sip.ErrParseSipPartial) {
-			_ = stream.ParseSIPStream(data[len(data)/2:], check)
 		}
 	})
 }

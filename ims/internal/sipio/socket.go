@@ -74,7 +74,7 @@ type stream struct {
 	once     sync.Once
 }
 
-// adopt has sipgo read a connection.
+// adopt starts to read a connection.
 func (e *Endpoint) adopt(conn net.Conn, accepted bool) *stream {
 	s := &stream{Conn: conn, e: e, accepted: accepted}
 	e.mu.Lock()
@@ -89,7 +89,7 @@ func (e *Endpoint) adopt(conn net.Conn, accepted bool) *stream {
 	if len(theirs) > maxAccepted {
 		theirs[0].Close()
 	}
-	_ = e.layer.ServeTCP(&handOver{conn: s}) // returns once it has the connection
+	go e.readStream(s)
 	return s
 }
 
@@ -117,23 +117,6 @@ func (e *Endpoint) findStream(match func(*stream) bool) *stream {
 	}
 	return nil
 }
-
-// handOver is a listener that yields one connection.
-type handOver struct {
-	conn  net.Conn
-	taken bool
-}
-
-func (h *handOver) Accept() (net.Conn, error) {
-	if h.taken {
-		return nil, net.ErrClosed
-	}
-	h.taken = true
-	return h.conn, nil
-}
-
-func (h *handOver) Close() error   { return nil }
-func (h *handOver) Addr() net.Addr { return h.conn.LocalAddr() }
 
 // A wire is where one transaction's messages go. It is a sip.Connection whose
 // socket belongs to the endpoint.
