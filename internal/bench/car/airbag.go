@@ -46,6 +46,13 @@ func (c *Car) Crash() {
 	c.play(c.airbag.crash)
 }
 
+// Crashed reports whether the airbag unit has signalled a crash since its last repair.
+func (c *Car) Crashed() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Equal(c.playing, c.airbag.crash)
+}
+
 // Repair gives the car a healthy airbag unit and crash line, and drives on. It
 // returns once a daemon would take the next crash for a new one.
 func (c *Car) Repair() {
@@ -71,6 +78,7 @@ func (c *Car) CutCrashLine() {
 func (c *Car) play(signal []step) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	c.playing = signal
 	c.signal++
 	this, due := c.signal, gpio.Monotonic()
 	c.drive(CrashLine, signal[0].active, due)

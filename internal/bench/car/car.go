@@ -57,6 +57,7 @@ type Car struct {
 	inputs  map[Input]bool
 	outputs map[gpio.Name]bool // those that this daemon has driven
 	daemons int                // how many have been plugged in
+	playing []step             // on the crash line
 	signal  int                // counts the changes of the airbag unit's mind
 }
 

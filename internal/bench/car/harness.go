@@ -53,6 +53,13 @@ func (c *Car) Lamps() Lamps {
 	return Lamps{c.outputs[outputs[0]], c.outputs[outputs[1]], c.outputs[outputs[2]]}
 }
 
+// Active reports where an input stands.
+func (c *Car) Active(input Input) bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.inputs[input]
+}
+
 // Set moves one input, and leaves it there.
 func (c *Car) Set(input Input, active bool) {
 	c.tell(timeline.Car, timeline.IVS, string(input), describe(gpio.Name(input), active), false)

@@ -183,6 +183,13 @@ func (m *Module) SetMode(mode Mode) {
 	m.tell(timeline.Module, "", "mode", "the command ports are now %s", mode)
 }
 
+// Condition gives what SetCoverage, SetCard and SetMode have left in force.
+func (m *Module) Condition() (Coverage, card.Spec, Mode) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.coverage, m.card.Spec(), m.mode
+}
+
 // after runs f under the lock when d has passed, unless the module restarts first.
 func (m *Module) after(d time.Duration, f func()) *time.Timer {
 	ended := m.ended

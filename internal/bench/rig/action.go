@@ -66,6 +66,17 @@ func (a Action) Takes() time.Duration {
 // Do carries the action out. Those of the PSAP over IMS wait for the IVS's reaction.
 func (r *Rig) Do(ctx context.Context, a Action) error { return a.do(ctx, r) }
 
+// Obey reads an action that a person has given, and carries it out.
+func (r *Rig) Obey(ctx context.Context, line string) error {
+	var action Action
+	if err := action.UnmarshalText([]byte(line)); err != nil {
+		return err
+	}
+	ctx, cancel := context.WithTimeout(ctx, module.RingTime+action.Takes())
+	defer cancel()
+	return r.Do(ctx, action)
+}
+
 const moduleDownTime = time.Second
 
 // Verbs lists everything that can be done to a rig.
@@ -113,6 +124,14 @@ var Verbs = []Verb{
 	})},
 	{"cut-media", "", "RTP stops, and no BYE comes", overIMS(func(_ context.Context, r *Rig) error { return r.PSAP.CutMedia() })},
 
+	{"ims-calls", "answer|no-ack|refuse|ignore", "What the PSAP does with each INVITE from now on", choice(map[string]deed{
+		"answer": imsCalls("answer", psap.Answer{}), "no-ack": imsCalls("no-ack", psap.Answer{Ack: psap.AckNone}),
+		"refuse": imsCalls("refuse", psap.Answer{Status: busyHere}), "ignore": imsCalls("ignore", psap.Answer{Silence: psap.Total}),
+	})},
+	{"cs-calls", "answer|drop|refuse|ignore", "What becomes of each CS call from now on", choice(map[string]deed{
+		"answer": csCalls("answer", module.Answer), "drop": csCalls("drop", module.Drop),
+		"refuse": csCalls("refuse", module.Busy), "ignore": csCalls("ignore", module.NoAnswer),
+	})},
 	{"request-msd", "", "The operator asks for a new MSD", plain(requestMSD)},
 	{"clear-down", "", "The operator orders clear-down in-band", plain(clearDown)},
 	{"hang-up", "", "The operator ends the call", plain(hangUp)},

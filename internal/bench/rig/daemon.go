@@ -117,7 +117,7 @@ func (r *Rig) awaitSurvey(ctx context.Context) {
 func (r *Rig) launch(p *process) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.cfg.Daemon == "" {
+	if !r.RunsDaemon() {
 		return errors.New("this bench does not run ivsd: start it yourself")
 	}
 	if r.daemon != nil {
@@ -130,6 +130,9 @@ func (r *Rig) launch(p *process) error {
 	r.note("started", "ivsd starts")
 	return nil
 }
+
+// RunsDaemon reports whether starting ivsd is the rig's business, and not the user's.
+func (r *Rig) RunsDaemon() bool { return r.cfg.Daemon != "" }
 
 // PID is the daemon's process id, or 0 if the rig is not running one.
 func (r *Rig) PID() int {

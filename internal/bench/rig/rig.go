@@ -50,6 +50,8 @@ type Config struct {
 	// Line, if set, is the module's end of the voice line, in place of a serial
 	// port. Settings then has to name the daemon's end.
 	Line io.ReadWriteCloser
+	// Cabin, if set, is a sound device for the daemon, in place of Microphone.
+	Cabin string
 	// Tap sees the packets of the bench's PSAP.
 	Tap func(psap.Packet)
 }
@@ -84,6 +86,8 @@ type Rig struct {
 	mu     sync.Mutex
 	daemon *process
 	csDesk *desk.Desk // of the latest CS call
+	// imsCalls and csCalls are the arguments of the latest actions of those names.
+	imsCalls, csCalls string
 }
 
 // Start starts the bench and writes the daemon's configuration, but does not

@@ -46,8 +46,8 @@ func (r *Rig) claimDirectory() (err error) {
 }
 
 func (r *Rig) writeConfiguration() error {
-	cabin := "none"
-	if r.cfg.Microphone != Silent {
+	cabin := cmp.Or(r.cfg.Cabin, "none")
+	if r.cfg.Cabin == "" && r.cfg.Microphone != Silent {
 		cabin = "wav:" + r.path(cabinFile)
 		if err := wav.WriteFile(r.path(cabinFile), occupant()); err != nil {
 			return err
