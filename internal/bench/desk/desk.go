@@ -38,6 +38,14 @@ type Behaviour struct {
 	NoAppAck  bool `toml:"no_app_ack"` // send the link-layer ACK only
 	ClearDown bool `toml:"clear_down"` // order clear-down in the AL-ACK
 	Quiet     bool `toml:"quiet"`      // the operator says nothing unless given something to Speak
+	// Headset, if set, seats a person at the desk in place of the built-in voice.
+	Headset Headset
+}
+
+// A Headset is a person's ear and mouth.
+type Headset interface {
+	// Exchange plays one frame and fills another. It must not block.
+	Exchange(hear, say []int16)
 }
 
 // Config describes a desk.
@@ -122,8 +130,9 @@ func (d *Desk) process(in, out *inband.Frame) (msd []byte) {
 	if !d.cfg.NoModem {
 		msd = d.runModem(in, out)
 	}
+	person := d.consult(in)
 	if !sending && !d.modem.Sending() {
-		d.speak(out)
+		d.speak(out, &person)
 	}
 	d.down = record(d.down, out)
 	d.now += frameTime
@@ -198,10 +207,26 @@ func (d *Desk) confirm(clearDown bool) {
 	d.tell(timeline.PSAP, timeline.Inband, "al-ack", "AL-ACK: MSD accepted")
 }
 
-func (d *Desk) speak(out *inband.Frame) {
+// consult lets the person at the desk hear the line, but for the modem's
+// signals, and returns what they say.
+func (d *Desk) consult(in *inband.Frame) (said inband.Frame) {
+	if d.cfg.Headset == nil {
+		return said
+	}
+	var heard inband.Frame
+	if d.operator && d.exchange == idle && !d.ear.tones.open {
+		heard = *in
+	}
+	d.cfg.Headset.Exchange(heard[:], said[:])
+	return said
+}
+
+func (d *Desk) speak(out, person *inband.Frame) {
 	switch {
 	case len(d.queued) > 0:
 		d.queued = d.queued[copy(out[:], d.queued):]
+	case d.operator && d.cfg.Headset != nil:
+		*out = *person
 	case d.operator && !d.cfg.Quiet:
 		voice := operatorVoice()
 		d.said = (d.said + copy(out[:], voice[d.said:])) % len(voice)
