@@ -126,12 +126,16 @@ func earlier(from msd.Location, name string, d msd.Delta) string {
 	if !from.Known() {
 		return fmt.Sprintf("%+d, %+d tenths of an arcsecond from %s", d.Latitude, d.Longitude, name)
 	}
-	const metresPerUnit = 3.087 // 100 milliarcseconds of a great circle
-	latitude, _ := from.Degrees()
-	north := float64(d.Latitude) * metresPerUnit
-	east := float64(d.Longitude) * metresPerUnit * math.Cos(latitude*math.Pi/180)
+	east, north := Metres(from, d)
 	return fmt.Sprintf("%s (%.0f m %s of %s)",
 		coordinates(from.Add(d)), math.Hypot(north, east), compass(math.Atan2(east, north)*180/math.Pi), name)
+}
+
+// Metres is how far d leads from a known location.
+func Metres(from msd.Location, d msd.Delta) (east, north float64) {
+	const metresPerUnit = 3.087 // 100 milliarcseconds of a great circle
+	latitude, _ := from.Degrees()
+	return float64(d.Longitude) * metresPerUnit * math.Cos(latitude*math.Pi/180), float64(d.Latitude) * metresPerUnit
 }
 
 var categories = map[msd.VehicleType]string{
