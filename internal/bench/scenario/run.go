@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/internal/bench/card"
+	"github.com/ivsd/ivsd/internal/bench/desk"
 	"github.com/ivsd/ivsd/internal/bench/module"
 	"github.com/ivsd/ivsd/internal/bench/psap"
 	"github.com/ivsd/ivsd/internal/bench/rig"
@@ -44,7 +45,8 @@ type Result struct {
 	MSDs []msd.Message
 	// Uplink and Downlink are the audio of the last answered call, at 8 kHz.
 	Uplink, Downlink []int16
-	Log              string // ivsd's
+	Tones            []desk.Span // where Uplink is the in-band modem
+	Log              string      // ivsd's
 }
 
 // Passed reports whether nothing was wrong. That holds for a skipped scenario too.
@@ -96,6 +98,7 @@ func (s *Scenario) run(ctx context.Context, opts Options, result *Result) error 
 	}
 	if d := r.Desk(); d != nil {
 		result.Uplink, result.Downlink = d.Recording()
+		result.Tones = d.Report().Tones
 	}
 	if r.PID() != 0 {
 		errs = append(errs, r.Stop())
