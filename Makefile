@@ -13,6 +13,8 @@ LIBRARIES := portaudio19-dev libasound2-dev libspeexdsp-dev libgsm1-dev \
 LIBRARIES += $(shell dpkg-query -W -f '$${db:Status-Status}\n' libjack-jackd2-0 2>/dev/null | grep -qx installed && echo libjack-jackd2-dev)
 TEST_PEERS := python3 curl systemd pulseaudio pulseaudio-utils libasound2-plugins sox \
 	sip-tester kamailio baresip-core tshark libosmocore-utils gpsd
+# Ubuntu has no such package, only a snap; there the console's tests want it on the PATH or skip.
+TEST_PEERS += $(shell grep -qis '^ID.*ubuntu' /etc/os-release || command -v chromium >/dev/null || echo chromium)
 
 # The version is the release's tag, or the next release's number and the commit.
 # The build date is the commit's, so that builds can be reproduced.
@@ -33,7 +35,7 @@ export CGO_ENABLED := 1
 include packaging/toolchain.mk
 
 .DEFAULT_GOAL := build
-.PHONY: help build demo test lint bench clean
+.PHONY: help build demo console test lint bench clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:/ && NF == 2 { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -44,6 +46,9 @@ build: toolchain ## Build bin/ivsd, bin/ivsctl and bin/ivslab
 
 demo: build ## Play two eCalls on the bench
 	@$(BIN)/ivslab demo
+
+console: build ## Start the bench and ivsd, to work in a browser
+	@$(BIN)/ivslab up --web
 
 test: toolchain ## Run all tests, with the race detector
 	@scripts/need --optional $(TEST_PEERS)

@@ -20,6 +20,7 @@ func rootCommand() *cobra.Command {
 		Long: `The eCall bench: a simulated car, module, network and PSAP around a real ivsd.
 It needs no hardware and no root, and keeps to the loopback interface.`,
 		Example: `  ivslab demo
+  ivslab up --web
   ivslab list
   ivslab run crash-ims`,
 	}

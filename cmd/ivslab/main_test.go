@@ -49,6 +49,13 @@ func TestMistakesAreNamed(t *testing.T) {
 		{"run -j 0", 2, "--jobs must be 1 or more"},
 		{"show", 2, "Usage: ivslab show NAME"},
 		{"show nothing-like-it", 1, "ivslab list"},
+		{"run --ivsd true --report /dev/null/out crash-ims", 1, "choose another directory"},
+		{"up --dir D --listen :0", 2, "add --web"},
+		{"up --web --listen 8112", 2, "one IP address and a port"},
+		{"up --web --listen 0.0.0.0:0 --allow-remote", 2, "one IP address and a port"},
+		{"up --web --listen 192.0.2.1:0", 2, "add --allow-remote"},
+		{"up --web --listen :0 --ivsd false", 1, "ivsd did not start"},
+		{"psap --operator default", 2, `write "alsa:NAME"`},
 		{"up", 2, "--dir is missing"},
 		{"up --dir D --like quirk-*", 2, "matches 14 scenarios"},
 	} {

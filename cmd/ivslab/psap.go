@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
 	"os"
 	"strings"
 	"time"
@@ -29,6 +28,7 @@ func init() { commands = append(commands, psapCommand) }
 
 type psapOptions struct {
 	psap.Routine
+	operator                                       operatorFlag
 	listen, behaviour, tables, key, opc, pcap, wav string
 	allowRemote, verbose                           bool
 	calls                                          uint
@@ -56,12 +56,14 @@ A behaviour file has the keys of a scenario's [psap] section:
   ack = "none"`,
 		Example: `  ivslab psap --listen 127.0.0.1:5060
   ivslab psap --listen [::1]:5060 --calls 1 --behaviour busy.toml --pcap call.pcap
+  ivslab psap --operator alsa:default --hold 1m
   ivslab psap --listen 192.0.2.1:5060 --allow-remote`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			return o.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
 		},
 	}
+	o.operator.addTo(cmd)
 	f := cmd.Flags()
 	f.StringVar(&o.listen, "listen", "127.0.0.1:5060", "the P-CSCF's `address` and port; port 0 picks a free one")
 	f.BoolVar(&o.allowRemote, "allow-remote", false, "permit addresses other than loopback, for an IVS on another machine")
@@ -79,10 +81,7 @@ A behaviour file has the keys of a scenario's [psap] section:
 }
 
 func (o *psapOptions) config() (cfg psap.Config, err error) {
-	cfg = psap.Config{Listen: o.listen, AllowRemote: o.allowRemote, Timeline: timeline.New()}
-	if host, port, err := net.SplitHostPort(o.listen); err == nil && (host == "" || host == "localhost") {
-		cfg.Listen = "127.0.0.1:" + port
-	}
+	cfg = psap.Config{Listen: loopbackByDefault(o.listen), AllowRemote: o.allowRemote, Timeline: timeline.New()}
 	for text, key := range map[*string]*[16]byte{&o.key: &cfg.Keys.K, &o.opc: &cfg.Keys.OPc} {
 		raw, err := msdtext.ParseHex(*text)
 		if err != nil || len(raw) != len(key) {
@@ -127,6 +126,7 @@ func (o *psapOptions) run(ctx context.Context, stdout, stderr io.Writer) (err er
 			}
 		}()
 	}
+	defer o.operator.seat(&cfg.Desk, stderr)()
 	server, err := psap.Listen(cfg)
 	switch {
 	case errors.Is(err, psap.ErrRemote):

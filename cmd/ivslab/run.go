@@ -5,12 +5,14 @@ import (
 	"fmt"
 	"io"
 	"os/exec"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/cobra"
 
+	"github.com/ivsd/ivsd/internal/bench/report"
 	"github.com/ivsd/ivsd/internal/bench/rig"
 	"github.com/ivsd/ivsd/internal/bench/scenario"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
@@ -21,9 +23,10 @@ import (
 func init() { commands = append(commands, runCommand) }
 
 type runFlags struct {
-	daemon  daemonFlag
-	jobs    int
-	verbose int
+	daemon    daemonFlag
+	jobs      int
+	verbose   int
+	reportDir string
 }
 
 func runCommand() *cobra.Command {
@@ -35,13 +38,15 @@ func runCommand() *cobra.Command {
 With no argument, play all the built-in ones. A scenario that fails shows its timeline.`,
 		Example: `  ivslab run
   ivslab run 'redial-*' mine.toml
-  ivslab run -vv crash-ims`,
+  ivslab run -vv crash-ims
+  ivslab run --report out crash-ims button-cs`,
 		ValidArgsFunction: scenarioNames,
 		RunE:              flags.run,
 	}
 	flags.daemon.addTo(cmd)
 	cmd.Flags().IntVarP(&flags.jobs, "jobs", "j", scenario.DefaultJobs(), "play `N` scenarios at a time")
 	cmd.Flags().CountVarP(&flags.verbose, "verbose", "v", "show every timeline; twice, with AT commands, routine messages and ivsd's log")
+	cmd.Flags().StringVar(&flags.reportDir, "report", "", "write report.html, junit.xml, and each scenario's pcap and WAV into `DIR`")
 	return cmd
 }
 
@@ -57,6 +62,12 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 	if err != nil {
 		return err
 	}
+	var files *report.Report
+	if f.reportDir != "" {
+		if files, err = report.New(f.reportDir, len(all)); err != nil {
+			return err
+		}
+	}
 	out, began, width := cmd.OutOrStdout(), time.Now(), 0
 	for _, s := range all {
 		width = max(width, len(s.Name))
@@ -64,22 +75,33 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 	bar := progressbar.NewOptions(len(all), progressbar.OptionSetWriter(cmd.ErrOrStderr()), progressbar.OptionShowCount(),
 		progressbar.OptionSetVisibility(cli.IsTerminal(cmd.ErrOrStderr())), progressbar.OptionSetRenderBlankState(true),
 		progressbar.OptionSetPredictTime(false), progressbar.OptionClearOnFinish())
-	options := func(*scenario.Scenario) scenario.Options { return scenario.Options{Daemon: daemon} }
+	options := func(s *scenario.Scenario) scenario.Options {
+		if files == nil {
+			return scenario.Options{Daemon: daemon}
+		}
+		return scenario.Options{Daemon: daemon, Tap: files.Tap(slices.Index(all, s))}
+	}
 	results := scenario.RunAll(cmd.Context(), all, f.jobs, options, func(r scenario.Result) {
 		if cmd.Context().Err() == nil {
 			_ = bar.Clear() // a terminal that fails shows nothing anyway
-			f.report(out, r, width)
+			f.print(out, r, width)
 			_ = bar.Add(1)
 		}
 	})
 	_ = bar.Clear()
+	if files != nil { // also of an interrupted run, or an older report would pass for its own
+		if err := files.Write(results); err != nil {
+			return fmt.Errorf("the report is not complete: %w", err)
+		}
+		defer fmt.Fprintln(cmd.ErrOrStderr(), "The report is", files.Page())
+	}
 	if cmd.Context().Err() != nil {
 		return fmt.Errorf("interrupted: %w", context.Cause(cmd.Context()))
 	}
 	return summarise(out, results, time.Since(began))
 }
 
-func (f *runFlags) report(out io.Writer, r scenario.Result, width int) {
+func (f *runFlags) print(out io.Writer, r scenario.Result, width int) {
 	style := cli.StyleFor(out)
 	verdict := style.Green("ok  ")
 	if !r.Passed() {

@@ -12,8 +12,9 @@ import (
 	"text/tabwriter"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/sync/errgroup"
 
-	"github.com/ivsd/ivsd/internal/bench/module"
+	"github.com/ivsd/ivsd/internal/bench/console"
 	"github.com/ivsd/ivsd/internal/bench/rig"
 	"github.com/ivsd/ivsd/internal/bench/scenario"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
@@ -26,21 +27,30 @@ import (
 func init() { commands = append(commands, upCommand) }
 
 type upFlags struct {
-	dir     string
-	like    string
-	verbose bool
+	dir      string
+	like     string
+	verbose  bool
+	web      webFlags
+	daemon   daemonFlag
+	cabin    soundFlag
+	operator operatorFlag
 }
 
 func upCommand() *cobra.Command {
 	var flags upFlags
 	cmd := &cobra.Command{
-		Use:   "up --dir D",
-		Short: "Start only the bench, and write D/ivsd.toml for it",
-		Long: `Start the simulated car, module and PSAP, write D/ivsd.toml for an ivsd that you
-start yourself, and show what happens until Ctrl-C. Each line on stdin is an action:
+		Use:   "up [--dir D] [--web]",
+		Short: "Start the bench to work by hand, in a browser or in the terminal",
+		Long: `Start the simulated car, module and PSAP, and show what happens until Ctrl-C.
+
+--web serves a console for a browser, and by itself also starts ivsd.
+--dir D writes D/ivsd.toml for an ivsd that you start yourself, unless --ivsd
+names one to start. Each line on stdin is an action:
 
 ` + verbTable(),
-		Example: `  ivslab up --dir lab
+		Example: `  ivslab up --web
+  ivslab up --web --operator alsa:default
+  ivslab up --dir lab
   ivsd --config lab/ivsd.toml                             # in a second terminal
   ivsctl --socket lab/control.sock trigger manual --wait  # in a third`,
 		Args: cobra.NoArgs,
@@ -49,6 +59,10 @@ start yourself, and show what happens until Ctrl-C. Each line on stdin is an act
 	cmd.Flags().StringVar(&flags.dir, "dir", "", "the directory `D` for the configuration, the ports and ivsd's state")
 	cmd.Flags().StringVar(&flags.like, "like", "", "set the bench up as this `SCENARIO` does, without playing its steps")
 	cmd.Flags().BoolVarP(&flags.verbose, "verbose", "v", false, "show AT commands and routine messages too")
+	cmd.Flags().Var(&flags.cabin, "cabin", "sit in the car, on this `DEVICE`, such as alsa:default")
+	flags.operator.addTo(cmd)
+	flags.web.addTo(cmd)
+	flags.daemon.addTo(cmd)
 	return cmd
 }
 
@@ -66,45 +80,87 @@ func verbTable() string {
 	return text.String()
 }
 
-func (f *upFlags) run(cmd *cobra.Command, _ []string) error {
-	if f.dir == "" {
-		return cli.Usagef("--dir is missing: name a directory for ivsd.toml")
+func (f *upFlags) config() (cfg rig.Config, err error) {
+	if f.dir == "" && !f.web.on {
+		return cfg, cli.Usagef("--dir is missing: name a directory for ivsd.toml, or give --web")
 	}
-	var cfg rig.Config
 	if f.like != "" {
 		like, err := scenario.Find(f.like)
 		if err != nil {
-			return err
+			return cfg, err
 		}
 		if len(like) != 1 {
-			return cli.Usagef("--like matches %d scenarios: name one", len(like))
+			return cfg, cli.Usagef("--like matches %d scenarios: name one", len(like))
 		}
 		cfg = like[0].Rig()
+	}
+	cfg.Dir, cfg.Cabin = f.dir, f.cabin.String()
+	if f.dir == "" || f.daemon != "" {
+		cfg.Daemon, err = f.daemon.find()
+	}
+	return cfg, err
+}
+
+func (f *upFlags) run(cmd *cobra.Command, _ []string) error {
+	listener, err := f.web.open(cmd)
+	if err != nil {
+		return err
+	} else if listener != nil {
+		defer listener.Close()
+	}
+	cfg, err := f.config()
+	if err != nil {
+		return err
 	}
 	ctx, stderr := cmd.Context(), cmd.ErrOrStderr()
 	if err := ctx.Err(); err != nil { // from here on a signal leaves time to tidy up
 		return err
 	}
-	cfg.Dir = f.dir
+	defer f.operator.seat(&cfg.PSAP.Desk, stderr)()
 	r, err := rig.Start(cfg)
 	if err != nil {
 		return err
 	}
-	r.Watch()
-	fmt.Fprintf(stderr, `The bench is up. Start the daemon and watch it with
-  ivsd --config %s
-  ivsctl --socket %s watch
-Then type crash, button or help here. Ctrl-C ends the bench.
-`, r.ConfigFile(), r.Socket())
+	if err := meetDaemon(ctx, r, stderr); err != nil {
+		return errors.Join(err, r.Close())
+	}
+	parts, ctx := errgroup.WithContext(ctx)
+	if listener != nil {
+		fmt.Fprintf(stderr, "\nThe console is at %s\n\n", cli.StyleFor(stderr).Bold(fmt.Sprintf("http://%s/", listener.Addr())))
+		parts.Go(func() error { return console.Serve(ctx, listener, r) })
+	}
 	go obey(ctx, r, cmd.InOrStdin(), stderr)
-	printer := timeline.NewPrinter(cmd.OutOrStdout(), f.verbose)
+	f.narrate(ctx, r, cmd.OutOrStdout())
+	err = parts.Wait()
+	if r.PID() != 0 {
+		err = errors.Join(err, r.Stop())
+	}
+	return errors.Join(err, r.Close())
+}
+
+// meetDaemon starts ivsd, or tells the user how to.
+func meetDaemon(ctx context.Context, r *rig.Rig, stderr io.Writer) error {
+	if r.RunsDaemon() {
+		if err := r.StartDaemon(ctx); err != nil {
+			return err
+		}
+		fmt.Fprintln(stderr, "The bench is up, and ivsd is running. Watch it with")
+	} else {
+		r.Watch()
+		fmt.Fprintf(stderr, "The bench is up. Start the daemon and watch it with\n  ivsd --config %s\n", r.ConfigFile())
+	}
+	fmt.Fprintf(stderr, "  ivsctl --socket %s watch\nThen type crash, button or help here. Ctrl-C ends the bench.\n", r.Socket())
+	return nil
+}
+
+func (f *upFlags) narrate(ctx context.Context, r *rig.Rig, out io.Writer) {
+	printer := timeline.NewPrinter(out, f.verbose)
 	for e := range r.Timeline.Follow(ctx) {
 		printer.Print(e)
 		if m, err := msd.Decode(e.MSD); err == nil {
-			printLines(cmd.OutOrStdout(), cli.Style{}.Dim, strings.Split(strings.TrimSpace(msdtext.Format(m)), "\n"))
+			printLines(out, cli.Style{}.Dim, strings.Split(strings.TrimSpace(msdtext.Format(m)), "\n"))
 		}
 	}
-	return r.Close()
 }
 
 // obey carries out the actions on stdin. The bench outlives its end.
@@ -116,19 +172,13 @@ func obey(ctx context.Context, r *rig.Rig, stdin io.Reader, stderr io.Writer) {
 		if line == "help" {
 			fmt.Fprint(stderr, verbTable())
 		} else if line != "" {
-			if err := act(ctx, r, line); err != nil && !errors.Is(err, context.Canceled) {
-				fmt.Fprintln(stderr, cli.StyleFor(stderr).Red("ivslab:"), textfile.Escape(err.Error()))
+			if err := r.Obey(ctx, line); err != nil && !errors.Is(err, context.Canceled) {
+				complain(stderr, err)
 			}
 		}
 	}
 }
 
-func act(ctx context.Context, r *rig.Rig, line string) error {
-	var action rig.Action
-	if err := action.UnmarshalText([]byte(line)); err != nil {
-		return err
-	}
-	ctx, cancel := context.WithTimeout(ctx, module.RingTime+action.Takes())
-	defer cancel()
-	return r.Do(ctx, action)
+func complain(stderr io.Writer, err error) {
+	fmt.Fprintln(stderr, cli.StyleFor(stderr).Red("ivslab:"), textfile.Escape(err.Error()))
 }
