@@ -48,6 +48,38 @@ func TestMultipartLimits(t *testing.T) {
 	}
 }
 
+func TestTheSDPIsFoundInAnOddBody(t *testing.T) {
+	const sdp = "Content-Type: application/sdp\r\n"
+	for name, c := range map[string]struct {
+		parts  string
+		broken bool
+	}{
+		"base64":               {sdp + "Content-Transfer-Encoding: BASE64\r\n\r\ndj\r\n0w", false},
+		"quoted-printable":     {sdp + "Content-Transfer-Encoding: quoted-printable\r\n\r\nv=3D=\r\n0", false},
+		"after early media":    {sdp + "Content-Disposition: Early-Session;handling=optional\r\n\r\nv=1\r\n--b\r\n" + sdp + "\r\nv=0", false},
+		"after a broken part":  {"no colon\r\n\r\none\r\ntwo\r\n--b\r\n" + sdp + "\r\nv=0", true},
+		"after a broken inner": {"Content-Type: multipart/mixed\r\n\r\nx\r\n--b\r\n" + sdp + "\r\nv=0", true},
+	} {
+		parts, err := parse("Multipart / Mixed ; boundary = b", []byte("--b\r\n"+c.parts+"\r\n--b--"))
+		if string(parts.SDP()) != "v=0" || (err != nil) != c.broken {
+			t.Errorf("%s: %q, %v", name, parts, err)
+		}
+	}
+}
+
+func TestXMLInOtherEncodings(t *testing.T) {
+	document := block(`<ack received="true" ref="m@x"/>`)
+	for name, data := range map[string]string{
+		"UTF-16":  "\xfe\xff\x00" + strings.Join(strings.Split(`<?xml version="1.0" encoding="UTF-16"?>`+document, ""), "\x00"),
+		"Latin-1": `<?xml version="1.0" encoding="ISO-8859-1"?>` + block("<n>Z\xfcrich</n>"+`<ack received="true" ref="m@x"/>`),
+		"XML 1.1": `<?xml version="1.1"?>` + document,
+	} {
+		if !(Parts{{Type: TypeControl, Data: []byte(data)}}).Acknowledges("m@x") {
+			t.Error(name)
+		}
+	}
+}
+
 func block(inner string) string { return `<c xmlns="` + controlNamespace + `">` + inner + "</c>" }
 
 func TestAcknowledges(t *testing.T) {

@@ -4,11 +4,14 @@ package body
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/rand"
+	"encoding/base64"
 	"errors"
 	"fmt"
 	"io"
 	"mime/multipart"
+	"mime/quotedprintable"
 	"net/url"
 	"slices"
 	"strings"
@@ -52,10 +55,15 @@ func (ps Parts) Find(types ...string) (Part, bool) {
 	return Part{}, false
 }
 
-// SDP returns the session description, if there is one.
+// SDP returns the description of the session, if there is one. That of early
+// media (RFC 3959) is another matter.
 func (ps Parts) SDP() []byte {
-	p, _ := ps.Find(TypeSDP)
-	return p.Data
+	for _, p := range ps {
+		if p.is(TypeSDP) && !strings.EqualFold(field.Bare(p.Disposition), "early-session") {
+			return p.Data
+		}
+	}
+	return nil
 }
 
 func (p Part) is(types ...string) bool {
@@ -63,7 +71,7 @@ func (p Part) is(types ...string) bool {
 }
 
 // Parse takes a message's body apart. With an error it still returns the parts
-// that came before the damage, since one of them may be the SDP.
+// that could be read, since one of them may be the SDP.
 func Parse(h field.Header, data []byte) (Parts, error) {
 	var p parser
 	err := p.entity(h.Get, data, 0)
@@ -77,10 +85,11 @@ type parser struct {
 
 func (p *parser) entity(header func(string) string, data []byte, depth int) error {
 	contentType := header("Content-Type")
-	if !strings.HasPrefix(strings.ToLower(contentType), "multipart/") {
-		if len(data) > 0 {
+	mediaType := strings.ReplaceAll(field.Bare(contentType), " ", "") // SIP allows spaces around the slash
+	if !strings.HasPrefix(strings.ToLower(mediaType), "multipart/") {
+		if data = decode(header("Content-Transfer-Encoding"), data); len(data) > 0 {
 			p.parts = append(p.parts, Part{
-				Type:        field.Bare(contentType),
+				Type:        mediaType,
 				ID:          strings.Trim(header("Content-ID"), "<> \t"),
 				Disposition: header("Content-Disposition"),
 				Data:        data,
@@ -91,26 +100,44 @@ func (p *parser) entity(header func(string) string, data []byte, depth int) erro
 	if depth == maxNesting {
 		return fmt.Errorf("multipart body nested deeper than %d", maxNesting)
 	}
-	r := multipart.NewReader(bytes.NewReader(data), field.Param(contentType, "boundary"))
-	for {
+	return p.multipart(field.Param(contentType, "boundary"), data, depth)
+}
+
+func (p *parser) multipart(boundary string, data []byte, depth int) (damage error) {
+	r := multipart.NewReader(bytes.NewReader(data), boundary)
+	for range bytes.Count(data, []byte("\n")) + 1 { // each round takes a line at least
 		part, err := r.NextRawPart()
 		if err == io.EOF { // a wrapped EOF is a truncated body
-			return nil
+			break
 		}
-		if err != nil {
-			return errors.New("broken multipart body")
+		if err != nil { // the parts after a broken one may be whole
+			damage = cmp.Or(damage, errBroken)
+			continue
 		}
 		if p.seen++; p.seen > maxParts {
 			return fmt.Errorf("multipart body with more than %d parts", maxParts)
 		}
-		content, readErr := io.ReadAll(part)
-		if err := p.entity(part.Header.Get, content, depth+1); err != nil {
-			return err
-		}
-		if readErr != nil {
+		content, err := io.ReadAll(part)
+		damage = cmp.Or(damage, p.entity(part.Header.Get, content, depth+1))
+		if err != nil {
 			return errors.New("multipart body without its closing delimiter")
 		}
 	}
+	return damage
+}
+
+var errBroken = errors.New("broken multipart body")
+
+// decode undoes a transfer encoding (RFC 2045 6). Damage cuts the result short,
+// which its own parser will notice.
+func decode(encoding string, data []byte) []byte {
+	switch strings.ToLower(encoding) {
+	case "base64":
+		data, _ = base64.StdEncoding.AppendDecode(nil, bytes.Join(bytes.Fields(data), nil))
+	case "quoted-printable":
+		data, _ = io.ReadAll(quotedprintable.NewReader(bytes.NewReader(data)))
+	}
+	return data
 }
 
 // Multipart builds a multipart/mixed body, and returns its Content-Type too.

@@ -5,8 +5,9 @@ import (
 	"encoding/xml"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
+
+	"github.com/ivsd/ivsd/internal/textfile"
 )
 
 // Limits on an XML document. Entities are never expanded, and nothing is fetched.
@@ -44,9 +45,13 @@ func (e *element) named(namespace, name string) []*element {
 
 // parseXML returns the root of a well-formed document.
 func parseXML(data []byte) (*element, error) {
+	// All that we read is ASCII, so the declaration has nothing to add, and the
+	// decoder would refuse any but that of XML 1.0 in UTF-8.
+	data = bytes.TrimSpace(textfile.Clean(data))
+	if bytes.HasPrefix(data, []byte("<?xml")) {
+		_, data, _ = bytes.Cut(data, []byte("?>"))
+	}
 	d := xml.NewDecoder(bytes.NewReader(data))
-	// All that we read is ASCII, whichever superset of it the prolog names.
-	d.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return r, nil }
 	var open []*element
 	for elements := 0; ; {
 		token, err := d.Token()
