@@ -3,10 +3,12 @@ package ims
 import (
 	"context"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/ims/internal/body"
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
 	"github.com/ivsd/ivsd/internal/codec"
@@ -150,7 +152,19 @@ func (a *Agent) start(c *call, first func()) bool {
 // allowed lists the methods that we serve.
 const allowed = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, INFO, OPTIONS"
 
-var allow = field.Field{Name: "Allow", Value: allowed}
+var (
+	allow = field.Field{Name: "Allow", Value: allowed}
+	// capabilities answer an OPTIONS (RFC 3261 11.2).
+	capabilities = []field.Field{allow, {Name: "Accept", Value: body.TypeSDP + ", " + body.TypeControl + ", multipart/mixed"}}
+)
+
+// notServed is the status for a method that is not allowed (RFC 3261 8.2.1, 21.5.2).
+func notServed(method string) int {
+	if slices.Contains([]string{"MESSAGE", "NOTIFY", "PUBLISH", "REFER", "REGISTER", "SUBSCRIBE"}, method) {
+		return 405
+	}
+	return 501
+}
 
 // serve hands a request to its call. It runs on the goroutine that reads the socket.
 func (a *Agent) serve(f *flow, in *sipio.Incoming) {
@@ -167,11 +181,11 @@ func (a *Agent) serve(f *flow, in *sipio.Incoming) {
 	case in.Method == "INVITE":
 		a.ring(f, in)
 	case in.Method == "OPTIONS":
-		in.Reply(200, allow)
+		in.Reply(200, capabilities...)
 	case field.Header{allow}.Lists("Allow", in.Method):
 		in.Reply(481)
 	default:
-		in.Reply(405, allow)
+		in.Reply(notServed(in.Method), allow)
 	}
 }
 

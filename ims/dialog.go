@@ -177,11 +177,11 @@ func (c *call) onRequest(f *flow, in *sipio.Incoming) {
 	case "INVITE", "UPDATE":
 		c.onOffer(d, in)
 	case "OPTIONS":
-		c.reply(in, 200, allow)
+		c.reply(in, 200, capabilities...)
 	case "PRACK": // we send no reliable responses
 		c.reply(in, 481)
 	default:
-		c.reply(in, 405, allow)
+		c.reply(in, notServed(in.Method), allow)
 	}
 }
 

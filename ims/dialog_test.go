@@ -96,10 +96,11 @@ func TestBadRequestsLeaveTheCallAlone(t *testing.T) {
 			{"UPDATE", "400", []string{"Content-Type: multipart/mixed;boundary=x\r\n\r\n--y"}},
 			{"REFER", "405", nil},
 			{"PRACK", "481", nil},
-			{"OPTIONS", "200", nil},
+			{"TELEPORT", "501", nil},
 		} {
 			l.ask(c.method, c.status, c.lines...)
 		}
+		l.ask("OPTIONS", "200").has("Allow: INFO", "Accept: application/sdp")
 		for _, spoil := range []func(*leg){
 			func(l *leg) { l.id += "x" }, func(l *leg) { l.from += "x" }, func(l *leg) { l.to += "x" },
 		} {
@@ -201,6 +202,18 @@ func TestWeRefreshTheSessionWhenToldTo(t *testing.T) {
 		p.expect(method).respond(481)
 		a.expect(ecall.Report{Event: ecall.Dropped, Detail: "481 Call/Transaction Does Not Exist"})
 	})
+}
+
+func TestARefusedRefreshIsNotRepeatedUnchanged(t *testing.T) {
+	t.Parallel()
+	r, p := start(t)
+	a := r.dial()
+	l := a.answer(p, "Allow: INVITE, UPDATE", "Session-Expires: 2;refresher=uac")
+	p.expect("UPDATE").respond(422, "Min-SE: 90")
+	p.expect("UPDATE").has("Session-Expires: ^90;", "Min-SE: ^90$").respond(405)
+	p.expect("INVITE").has("Session-Expires: ^90;").respond(200, p.sdp())
+	p.expect("ACK")
+	a.clear(l)
 }
 
 func TestPreconditions(t *testing.T) {

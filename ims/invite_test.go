@@ -193,6 +193,18 @@ func TestForks(t *testing.T) {
 	a.expectNoMore()
 }
 
+func TestTheEarlyAnswerHoldsIfThe200SpoilsIt(t *testing.T) {
+	t.Parallel()
+	r, p := start(t)
+	a := r.dial()
+	invite := p.expect("INVITE")
+	invite.respond(183, p.sdp())
+	invite.respond(200, "Content-Type: application/sdp\r\n\r\nrubbish")
+	p.expect("ACK")
+	a.expectEvent(ecall.Alerting)
+	a.expect(answeredByHost)
+}
+
 func TestSDPInA183JustAheadOfThe200(t *testing.T) {
 	t.Parallel()
 	r, p := start(t)

@@ -18,6 +18,7 @@ type negotiation struct {
 	unacked    *sipio.Incoming // the INVITE whose 2xx we are repeating
 	offerIn2xx bool            // so its ACK brings the answer
 	interval   time.Duration   // of the session timer, while it is for us to refresh
+	minimum    time.Duration   // of that interval, once a 422 has named one
 }
 
 // onOffer serves a re-INVITE or an UPDATE (RFC 3261 14.2, RFC 3311 5.2).
@@ -155,10 +156,28 @@ func (c *call) refreshSession() {
 		case res != nil && res.Status == 481:
 			c.dialog.over = true
 			c.fail("", res.Outcome())
-		case err != nil:
+		case res != nil && c.mendRefresh(method, res):
+			c.refreshSession()
+		case errors.Is(err, errGlare):
 			c.refresh.start(&c.mailbox, c.glarePause(), c.refreshSession)
+		case err != nil && c.interval > 0: // a few more tries fit in before the session expires
+			c.refresh.start(&c.mailbox, max(c.interval/8, c.glarePause()), c.refreshSession)
 		}
 	})
+}
+
+// mendRefresh reports whether a refusal has shown how to do better (RFC 4028 10).
+func (c *call) mendRefresh(method string, res *sipio.Message) bool {
+	minimum, _ := field.Seconds(res.Header.Get("Min-SE"))
+	switch {
+	case res.Status == 422 && minimum > c.interval:
+		c.interval, c.minimum = minimum, minimum
+	case method == "UPDATE" && (res.Status == 405 || res.Status == 501):
+		c.dialog.takesUpdate = false
+	default:
+		return false
+	}
+	return true
 }
 
 var errGlare = errors.New("another offer is under way")
@@ -185,6 +204,9 @@ func (c *call) modify(method string, done func(res *sipio.Message, err error)) {
 	if c.interval > 0 {
 		m.Header.Add("Supported", "timer")
 		m.Header.Add("Session-Expires", field.FormatSeconds(c.interval)+";refresher=uac")
+		if c.minimum > 0 {
+			m.Header.Add("Min-SE", field.FormatSeconds(c.minimum))
+		}
 	}
 	var again func()
 	finished := false

@@ -168,13 +168,7 @@ func (c *call) onAnswer(res *sipio.Message, parts body.Parts) {
 		c.bye(d, c.abandoned)
 		return
 	}
-	var err error
-	if answer := parts.SDP(); answer != nil && !d.renegotiated || d.apply == nil {
-		err = c.accept(answer)
-	} else {
-		err = d.apply()
-	}
-	if err != nil {
+	if err := c.acceptFinal(d, parts.SDP()); err != nil {
 		c.bye(d, causeNotAcceptable)
 		c.a.Log.Warn("answer without usable audio", "error", err)
 		c.end(ecall.Report{Event: ecall.Failed, Detail: res.Outcome() + " without usable audio"})
@@ -188,6 +182,17 @@ func (c *call) onAnswer(res *sipio.Message, parts body.Parts) {
 	c.connect(d, transfer)
 	c.startData()
 	c.noteSessionExpires(res.Header.Get("Session-Expires"), "uac")
+}
+
+// acceptFinal puts the SDP of a 2xx into effect. If that is missing, stale or of
+// no use, what the early dialog agreed holds (RFC 3261 13.2.1).
+func (c *call) acceptFinal(d *dialog, answer []byte) error {
+	if !d.renegotiated {
+		if err := c.accept(answer); err == nil || d.apply == nil {
+			return err
+		}
+	}
+	return d.apply()
 }
 
 func (c *call) onRefusal(res *sipio.Message, parts body.Parts) {
