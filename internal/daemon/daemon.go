@@ -87,6 +87,11 @@ func Run(ctx context.Context, cfg *config.Config) error {
 	// Ready means that a trigger will be acted on, not that every device is there.
 	notify(sd.SdNotifyReady)
 	go feedWatchdog(ctx, d.machine.Ping)
+	go func() {
+		if err := pinCode(); err != nil {
+			d.log.Info("the program is not locked in memory, so a dial may wait for storage", "cause", err)
+		}
+	}()
 
 	<-ctx.Done()
 	notify(sd.SdNotifyStopping)
