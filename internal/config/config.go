@@ -81,7 +81,7 @@ func parse(name, path string, raw []byte) (*Config, error) {
 		r := &review{config: c, doc: doc, section: s}
 		for _, k := range s.keys {
 			k.read(r)
-			known = append(known, s.name+"."+k.describe().name)
+			known = append(known, s.name+"."+k.keyName())
 		}
 		if s.finish != nil {
 			s.finish(r)

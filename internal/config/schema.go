@@ -30,6 +30,7 @@ type section struct {
 
 // A setting is a key of any type.
 type setting interface {
+	keyName() string
 	read(*review)
 	describe() description
 }
@@ -64,6 +65,8 @@ func span[T cmp.Ordered](low, high T) *bounds[T] {
 }
 
 func (b *bounds[T]) String() string { return literal(b.low) + " to " + literal(b.high) }
+
+func (k key[T]) keyName() string { return k.name }
 
 func (k key[T]) read(r *review) {
 	*k.to = k.def

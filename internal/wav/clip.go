@@ -19,8 +19,17 @@ func ReadClip(path string, longest time.Duration) (*Clip, error) {
 	if s.Len() == 0 || float64(s.Len()) > longest.Seconds()*float64(s.Rate) {
 		return nil, fmt.Errorf("%s is empty or longer than %v", path, longest)
 	}
-	mono := s.Mono()
-	return &Clip{codec.Convert(mono, s.Rate, codec.NarrowBand), codec.Convert(mono, s.Rate, codec.WideBand)}, nil
+	mono := s.Channels[0]
+	if len(s.Channels) > 1 {
+		mono = s.Mono()
+	}
+	at := func(rate int) []int16 {
+		if rate == s.Rate {
+			return mono
+		}
+		return codec.Convert(mono, s.Rate, rate)
+	}
+	return &Clip{at(codec.NarrowBand), at(codec.WideBand)}, nil
 }
 
 // Frames is the clip's length in 20 ms frames, rounded up.
