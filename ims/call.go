@@ -29,6 +29,7 @@ const (
 // Reason fields: RFC 3326's, and those of TS 24.229 7.2A.18.11.
 const (
 	causeNotAcceptable = `SIP;cause=488;text="Not Acceptable Here"`
+	causeTransport     = `SIP;cause=503;text="Service Unavailable"` // RFC 3261 8.1.3.1
 	causeUser          = `RELEASE_CAUSE;cause=1;text="User ends call"`
 	causeNoMedia       = `RELEASE_CAUSE;cause=2;text="RTP/RTCP time-out"`
 	causeBearerLost    = `RELEASE_CAUSE;cause=3;text="Media bearer loss"`

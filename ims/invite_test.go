@@ -264,6 +264,25 @@ func TestGivingUp(t *testing.T) {
 			p.expect("ACK")
 			p.expect("BYE").respond(200)
 		},
+		"the connection is lost while it rings": func(t *testing.T) {
+			for _, final := range []int{487, 200} {
+				r, p := start(t)
+				a := r.dial()
+				invite := p.expect("INVITE")
+				invite.respond(180)
+				a.expectEvent(ecall.Alerting)
+				invite.conn.Close()
+				a.expect(failed("transport lost"))
+				cancel := p.expect("CANCEL").has("Reason: ^SIP;cause=503")
+				cancel.respond(200)
+				invite.conn = cancel.conn
+				invite.respond(final)
+				if p.expect("ACK"); final == 200 {
+					p.expect("BYE").respond(200)
+				}
+				a.expectNoMore()
+			}
+		},
 		"hanging up": func(t *testing.T) {
 			r, p := start(t)
 			a := r.dial()

@@ -238,7 +238,7 @@ func (c *call) modify(method string, done func(res *sipio.Message, err error)) {
 	// After a 1xx no timer of SIP's runs, and an open offer blocks all the PSAP's.
 	c.offerLimit.start(&c.mailbox, transactionLife, func() {
 		if c.reinvite != nil {
-			c.reinvite.Cancel(causeNoResponse)
+			c.reinvite.Cancel(c.a.deadline, causeNoResponse)
 		}
 		final(nil)
 	})

@@ -33,6 +33,10 @@ func (c *call) onInviteResponse(res *sipio.Message, err error) {
 	if err != nil {
 		if c.stage == inviting {
 			c.learn(nil, nil)
+			if c.proceeding { // or the PSAP would answer a call with nobody in it
+				c.fail(causeTransport, err.Error())
+				return
+			}
 		}
 		c.settle()
 		c.end(ecall.Report{Event: ecall.Failed, Detail: err.Error()})
@@ -68,7 +72,7 @@ func (c *call) abandon(cause string) {
 	c.abandoned = cause
 	c.loose++
 	if c.proceeding {
-		c.invite.Cancel(cause)
+		c.invite.Cancel(c.a.deadline, cause)
 	} else {
 		c.invite.Mute()
 	}
@@ -108,7 +112,7 @@ func (c *call) fork(res *sipio.Message) *dialog {
 
 func (c *call) onProvisional(res *sipio.Message, parts body.Parts) {
 	if !c.proceeding && c.abandoned != "" {
-		c.invite.Cancel(c.abandoned)
+		c.invite.Cancel(c.a.deadline, c.abandoned)
 	}
 	c.proceeding = true
 	if c.stage != inviting || res.Status == 100 {

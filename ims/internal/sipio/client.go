@@ -25,7 +25,8 @@ const maxRefused = 8
 
 // A Handler gets a request's responses in order of arrival, or one error in
 // place of the final response. After a 2xx to an INVITE it goes on getting them,
-// repeated or from other forks, until Forget. It must not block.
+// repeated or from other forks, until Forget; and so it does after an error that
+// followed a 1xx to an INVITE. It must not block.
 type Handler func(*Message, error)
 
 // A Transaction is a request under way.
@@ -35,10 +36,11 @@ type Transaction struct {
 	wire    *wire
 	fsm     *sip.ClientTx
 
-	mu     sync.Mutex // orders the start and the responses
-	handle Handler
-	final  int // the first final status
-	muted  bool
+	mu      sync.Mutex // orders the start and the responses
+	handle  Handler
+	final   int // the first final status
+	muted   bool
+	ringing bool // it is an INVITE, and has had a 1xx
 }
 
 // Send starts a request, to which it adds Via and Max-Forwards. ctx only limits
@@ -173,8 +175,13 @@ func (t *Transaction) end() {
 func (t *Transaction) fail(err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.final == 0 && t.handle != nil && !t.muted {
-		t.handle(nil, err)
+	if t.final != 0 || t.handle == nil || t.muted {
+		return
+	}
+	t.handle(nil, err)
+	if t.muted = t.ringing; t.muted { // the rest may come on a new connection (RFC 3261 18.2.2)
+		t.fsm.Terminate()
+	} else {
 		t.end()
 	}
 }
@@ -194,12 +201,21 @@ func (e *Endpoint) failClients(match func(*Transaction) bool) {
 }
 
 // Cancel asks for the end of an INVITE that has had a provisional response
-// (RFC 3261 9.1). The INVITE's final response tells what came of it.
-func (t *Transaction) Cancel(reason string) {
+// (RFC 3261 9.1). The INVITE's final response tells what came of it. ctx only
+// limits the wait for a TCP connection.
+func (t *Transaction) Cancel(ctx context.Context, reason string) {
 	m := t.sibling("CANCEL", t.request.Header.Get("To"))
 	m.Header.Add("Reason", reason)
 	w := t.wire
-	_, _ = w.e.start(m, &wire{e: w.e, stream: w.stream, udp: w.udp, to: w.to}, func(*Message, error) {})
+	send := func(s *stream) error {
+		_, err := w.e.start(m, &wire{e: w.e, stream: s, udp: w.udp, to: w.to}, func(*Message, error) {})
+		return err
+	}
+	if send(w.stream) != nil && w.stream != nil {
+		if s := w.e.Path().connect(ctx, w.to); s != nil {
+			_ = send(s) // the far end will give up by itself
+		}
+	}
 }
 
 // sibling builds a request that shares the INVITE's branch.
@@ -214,7 +230,7 @@ func (t *Transaction) sibling(method, to string) *Message {
 	return m
 }
 
-func (e *Endpoint) receiveResponse(m *Message) {
+func (e *Endpoint) receiveResponse(m *Message, over *stream) {
 	e.mu.Lock()
 	t := e.clients[clientKey(m)]
 	e.mu.Unlock()
@@ -231,6 +247,7 @@ func (e *Endpoint) receiveResponse(m *Message) {
 	case handle == nil, t.final != 0 && m.Status/100 != 2:
 		return
 	case m.Status < 200:
+		t.ringing = invite
 		t.fsm.Receive(m.response(m.Transport))
 	case !invite:
 		t.final = m.Status
@@ -240,7 +257,7 @@ func (e *Endpoint) receiveResponse(m *Message) {
 		t.fsm.Terminate()
 	default:
 		t.final, t.handle = m.Status, nil
-		t.refuse(m)
+		t.refuse(m, over)
 	}
 	e.noteKeep(m, t.wire)
 	handle(m, nil)
@@ -248,11 +265,13 @@ func (e *Endpoint) receiveResponse(m *Message) {
 
 // refuse acknowledges a final response above 2xx to an INVITE (RFC 3261
 // 17.1.1.3), and keeps the ACK at hand where the response may be repeated.
-func (t *Transaction) refuse(res *Message) {
+func (t *Transaction) refuse(res *Message, over *stream) {
 	t.fsm.Terminate()
 	ack := t.sibling("ACK", res.Header.Get("To"))
 	if req, err := ack.request(t.Transport()); err == nil {
-		_ = t.wire.WriteMsg(req)
+		if t.wire.WriteMsg(req) != nil && over != nil && t.wire.stream != nil { // the INVITE's connection has gone
+			_ = (&wire{e: t.wire.e, stream: over}).WriteMsg(req)
+		}
 	}
 	e := t.wire.e
 	e.mu.Lock()

@@ -209,6 +209,6 @@ func (e *Endpoint) receive(a *arrival) {
 	if a.Method != "" {
 		e.receiveRequest(a)
 	} else if !a.partial { // one bad line is no reason to miss the answer to an eCall
-		e.receiveResponse(a.Message)
+		e.receiveResponse(a.Message, a.stream)
 	}
 }
