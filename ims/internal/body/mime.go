@@ -117,9 +117,9 @@ func (p *parser) multipart(boundary string, data []byte, depth int) (damage erro
 		if p.seen++; p.seen > maxParts {
 			return fmt.Errorf("multipart body with more than %d parts", maxParts)
 		}
-		content, err := io.ReadAll(part)
+		content, readErr := io.ReadAll(part)
 		damage = cmp.Or(damage, p.entity(part.Header.Get, content, depth+1))
-		if err != nil {
+		if readErr != nil {
 			return errors.New("multipart body without its closing delimiter")
 		}
 	}
