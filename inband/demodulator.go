@@ -86,6 +86,8 @@ func window(signal []float32, a alphabet, symbol, slot int) *[taps]float32 {
 }
 
 // measure filters every slot, and returns the sum of each symbol's largest level.
+//
+//go:norace
 func measure(found []levels, signal []float32, a alphabet, filter *[taps]float32) (total float32) {
 	for i := range found {
 		for slot := range found[i] {
@@ -103,6 +105,8 @@ func measure(found []levels, signal []float32, a alphabet, filter *[taps]float32
 // train replaces the filter by the one that, in the least-squares sense, best
 // gives the symbols as they were last judged. That undoes what is linear in the
 // channel, a fraction of a sample's delay included, and whitens the codec's noise.
+//
+//go:norace
 func (d *demodulator) train(filter *[taps]float32, signal []float32, a alphabet, symbols int) bool {
 	var system [taps][taps + 1]float32 // the normal equations, upper triangle
 	for i := range symbols {

@@ -30,6 +30,8 @@ func (h *history) since(sample int64) []int16 {
 }
 
 // chipSums matches the chips from first up to stop of a preamble that ends at end.
+//
+//go:norace
 func (h *history) chipSums(end int64, first, stop int) (sum int32, energy int64) {
 	x := h.filtered[historySamples-int(h.now-bandReach-end)-1-chipSpan+first*chipSpacing:]
 	for i, chip := range chips[first:stop] {

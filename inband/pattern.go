@@ -36,6 +36,11 @@ func (p *pattern) correlate(sums *[FrameSamples]int32, x []int16) {
 	}
 }
 
+// sum8 is one of the few inner loops that are kept from the race detector, which
+// would slow them until no test could run the modem in real time. Their callers
+// touch the same memory, so a race still shows.
+//
+//go:norace
 func sum8(x []int16, places []int) (s0, s1, s2, s3, s4, s5, s6, s7 int32) {
 	for _, at := range places {
 		v := (*[8]int16)(x[at : at+8])

@@ -61,6 +61,8 @@ func (r *repeatFinder) find(repeated []float32, x []int16, symbolSamples int) {
 }
 
 // dot takes a multiple of four samples.
+//
+//go:norace
 func dot(a, b []float32) float32 {
 	var s0, s1, s2, s3 float32
 	for ; len(a) >= 4 && len(b) >= 4; a, b = a[4:], b[4:] {

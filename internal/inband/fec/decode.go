@@ -91,6 +91,8 @@ func (d *Decoder) branch(t *Tables, encoder, step int) (x, z float32, input, out
 //
 //	0: 0, 1z   1: 2z, 3   2: 5z, 4   3: 7, 6z
 //	4: 1, 0z   5: 3z, 2   6: 4z, 5   7: 6, 7z
+//
+//go:norace
 func (d *Decoder) halfIteration(t *Tables, encoder int) {
 	a := [8]float32{1}
 	for step := range steps {
@@ -125,6 +127,8 @@ func (d *Decoder) halfIteration(t *Tables, encoder int) {
 
 // normalize scales the states' probabilities to a sum of one. The floor keeps
 // them clear of denormal numbers, which are slow, and of 0/0.
+//
+//go:norace
 func normalize(p *[8]float32) {
 	const floor = 1e-15
 	scale := 1 / (p[0] + p[1] + p[2] + p[3] + p[4] + p[5] + p[6] + p[7])
