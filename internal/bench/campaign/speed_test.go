@@ -2,25 +2,36 @@ package campaign
 
 import (
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"testing"
 	"time"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/ivsd/ivsd/inband"
 	"github.com/ivsd/ivsd/internal/bench/channel"
 	"github.com/ivsd/ivsd/internal/codec"
 )
 
-// fastest keeps the least time that each of a series of frames has taken, which
-// leaves out what other processes cost.
+// fastest keeps the least processor time that each of a series of frames has taken,
+// which leaves out what other processes cost.
 type fastest []time.Duration
 
 func (f fastest) measure(i int, work func()) {
-	start := time.Now()
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	start := threadTime()
 	work()
-	if took := time.Since(start); f[i] == 0 || took < f[i] {
+	if took := threadTime() - start; f[i] == 0 || took < f[i] {
 		f[i] = took
 	}
+}
+
+func threadTime() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_THREAD_CPUTIME_ID, &now) // Linux always has this clock
+	return time.Duration(now.Nano())
 }
 
 func (f fastest) meanMicroseconds() float64 {
