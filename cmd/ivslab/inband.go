@@ -46,7 +46,7 @@ trip of 210 ms. Then the IVS's lock at every alignment, and hours of speech, ton
 and noise that must raise no event. Both ends are ivsd's own modem.
 
 The same seed gives the same results. The exit code is 1 if a target is missed.
-The whole campaign takes about ten minutes of processor time.`,
+The whole campaign takes about nine minutes of processor time.`,
 		Example: `  ivslab inband
   ivslab inband --quick
   ivslab inband --codecs amr-4.75,gsm-fr --erasures 20 --sounds 0 --tables tables.json`,
