@@ -13,7 +13,8 @@ import (
 const (
 	// patience is how long a device may move no samples, or keep a call waiting.
 	patience = 2 * time.Second
-	// The pauses before a failed device is tried again, in use and not.
+	// The pauses before a failed device is tried again. Out of use they grow from
+	// the first to the second: at boot, udev may be only a moment behind us.
 	reopenPause  = 200 * time.Millisecond
 	recheckPause = 30 * time.Second
 	closeWait    = 300 * time.Millisecond
@@ -130,6 +131,7 @@ type worker struct {
 // work serves the device while it is wanted. Otherwise it checks it: at the start,
 // when kicked, and now and then for as long as it fails.
 func (w worker) work(ctx context.Context) {
+	pause := reopenPause
 	for served := false; ctx.Err() == nil; {
 		w.mu.Lock()
 		wanted, use := w.wanted, w.uses
@@ -148,10 +150,10 @@ func (w worker) work(ctx context.Context) {
 			w.report(err)
 			again, kicks = time.After(reopenPause), nil
 		case served: // a fault that only showed in use stays up for a while
-			served, again = false, w.recheck()
+			served, again = false, w.recheck(recheckPause)
 		default:
 			w.report(w.driver.check())
-			again = w.recheck()
+			again, pause = w.recheck(pause), min(2*pause, recheckPause)
 		}
 		w.watchdog.Stop()
 		select {
@@ -162,13 +164,13 @@ func (w worker) work(ctx context.Context) {
 	}
 }
 
-func (w worker) recheck() <-chan time.Time {
+func (w worker) recheck(pause time.Duration) <-chan time.Time {
 	w.reporting.Lock()
 	defer w.reporting.Unlock()
 	if w.fault == "" {
 		return nil
 	}
-	return time.After(recheckPause)
+	return time.After(pause)
 }
 
 // serve returns nil when this use of the device is over.

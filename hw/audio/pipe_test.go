@@ -253,3 +253,19 @@ func TestRunReturnsThoughTheDeviceHangs(t *testing.T) {
 		}
 	})
 }
+
+func TestLateDeviceIsSoonFound(t *testing.T) {
+	for late, within := range map[time.Duration]time.Duration{time.Second: time.Second, time.Hour: recheckPause} {
+		c := &card{rate: 8000, absent: errors.New("permission denied")}
+		onCard(t, c, func(t *testing.T, _ *pumper, h *health) {
+			time.Sleep(late)
+			missing := h.last()
+			c.set(func() { c.absent = nil })
+			time.Sleep(within)
+			synctest.Wait()
+			if missing == nil || h.last() != nil {
+				t.Errorf("%v late: the health was %v, and %v later is %v", late, missing, within, h.last())
+			}
+		})
+	}
+}
