@@ -51,6 +51,8 @@ install-car:
 	$(call put,644,systemd/ivsd-forget.service,$(UNITDIR)/ivsd-forget.service)
 	$(call put,644,systemd/ivsd-forget.timer,$(UNITDIR)/ivsd-forget.timer)
 	$(call put,644,systemd/journald-volatile.conf,$(UNITDIR)/systemd-journald@ivsd.service.d/volatile.conf)
+	$(call put,644,systemd/journald-early.conf,$(UNITDIR)/systemd-journald@ivsd.socket.d/early.conf)
+	$(call put,644,systemd/journald-early.conf,$(UNITDIR)/systemd-journald-varlink@ivsd.socket.d/early.conf)
 	$(call put,644,systemd/journald@ivsd.conf,$(PREFIX)/lib/systemd/journald@ivsd.conf.d/ivsd.conf)
 	$(call put,644,systemd/ivsd.sysusers,$(PREFIX)/lib/sysusers.d/ivsd.conf)
 	$(call put,644,systemd/ivsd.tmpfiles,$(PREFIX)/lib/tmpfiles.d/ivsd.conf)
