@@ -74,3 +74,4 @@ clean: ## Remove what was built
 	rm -rf bin build dist
 
 include packaging/install.mk
+include packaging/board.mk
