@@ -4,6 +4,7 @@ package guest_test
 
 import (
 	"bytes"
+	"errors"
 	"net"
 	"net/netip"
 	"os"
@@ -44,10 +45,11 @@ type pdn struct {
 	*testing.T
 	ivs, pcscf netip.Addr
 	unit       *netlink.Handle // on the daemon's namespace
+	capture    int             // a packet socket on the bench's end
+	wire       []packet
 
-	mu   sync.Mutex
-	wire []packet
-	sip  [][]byte // the responses at the P-CSCF, outside ESP
+	mu  sync.Mutex
+	sip [][]byte // the responses at the P-CSCF, outside ESP
 }
 
 // A packet is an IP packet without its header.
@@ -75,35 +77,30 @@ func layPDN(t *testing.T, ivs, pcscf netip.Addr) *pdn {
 	must(t, netlink.RouteAdd(&netlink.Route{LinkIndex: link.Index, Dst: netlink.NewIPNet(ivs.AsSlice())}))
 
 	const everything = unix.ETH_P_ALL << 8 // in network byte order
-	socket, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	var err error
+	p.capture, err = unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
 	must(t, err)
-	must(t, unix.Bind(socket, &unix.SockaddrLinklayer{Protocol: everything, Ifindex: link.Index}))
-	go p.capture(os.NewFile(uintptr(socket), link.Name))
+	must(t, unix.SetsockoptInt(p.capture, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, 64<<20))
+	must(t, unix.Bind(p.capture, &unix.SockaddrLinklayer{Protocol: everything, Ifindex: link.Index}))
 	return p
 }
 
-func (p *pdn) capture(socket *os.File) {
+// packets is all that has been on the wire until now.
+func (p *pdn) packets() []packet {
 	const v4Protocol, v4Header, v6Protocol, v6Header = 9, 20, 6, 40 // offsets
 	for buffer := make([]byte, 1<<16); ; {
-		n, err := socket.Read(buffer)
-		if err != nil {
-			return
+		n, err := unix.Read(p.capture, buffer)
+		if errors.Is(err, unix.EAGAIN) {
+			return p.wire
 		}
-		p.mu.Lock()
+		must(p.T, err)
 		switch ip := bytes.Clone(buffer[:n]); ip[0] >> 4 {
 		case 4:
 			p.wire = append(p.wire, packet{ip[v4Protocol], ip[v4Header:]})
 		case 6:
 			p.wire = append(p.wire, packet{ip[v6Protocol], ip[v6Header:]})
 		}
-		p.mu.Unlock()
 	}
-}
-
-func (p *pdn) packets() []packet {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return slices.Clone(p.wire)
 }
 
 // tap is for psap.Config.
@@ -122,7 +119,7 @@ func (p *pdn) answered(callID string) bool {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return slices.ContainsFunc(p.sip, isAnswer) || slices.ContainsFunc(p.wire, func(q packet) bool {
+	return slices.ContainsFunc(p.sip, isAnswer) || slices.ContainsFunc(p.packets(), func(q packet) bool {
 		return q.protocol == unix.IPPROTO_UDP && isAnswer(q.payload)
 	})
 }
