@@ -57,6 +57,7 @@ var phrases = []struct {
 	{"normal", 16},
 	{"network ended call", 16},
 	{"remote hangup", 16},
+	{"ended by remote", 16},
 	{"unassigned", 1},
 	{"unallocated", 1},
 	{"no route", 3},

@@ -1,6 +1,8 @@
 package cs
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -387,4 +389,35 @@ func TestRefusedVoicePathIsAFaultAndNoEnd(t *testing.T) {
 			t.Errorf("faults %+v after %q", list, sim.Texts("AT+CPCMREG"))
 		}
 	})
+}
+
+func TestGuessedAnswerThatTurnsOutBusyIsNoClearing(t *testing.T) {
+	for _, result := range []string{"BUSY", "NO ANSWER", "NO DIALTONE"} {
+		synctest.Test(t, func(t *testing.T) {
+			sim := plain(t)
+			sim.On("ATD", attest.OK())
+			sim.On("AT+CLCC", attest.Lines("ERROR"))
+			s := newRig(t, sim.Open, "3gpp", false).start().call(crash)
+			s.after(30*time.Second, "answered")
+			sim.Say(attest.Lines(result))
+			s.after(time.Second, "answered dropped")
+		})
+	}
+}
+
+func TestProfileNamesTheModulesWordForAHangUp(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "acme.toml")
+	if err := os.WriteFile(file, []byte("format = 1\n[cause]\ncleared = '^FarEndRelease$'\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for profile, want := range map[string]string{"3gpp": "answered dropped", file: "answered cleared"} {
+		synctest.Test(t, func(t *testing.T) {
+			sim := plain(t)
+			sim.On("AT+CEER", attest.OK("+CEER: FarEndRelease"))
+			s := newRig(t, sim.Open, profile, false).start().call(crash)
+			s.after(0, "answered")
+			sim.On("AT+CLCC", attest.OK())
+			s.after(2*time.Second, want)
+		})
+	}
 }

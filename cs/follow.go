@@ -209,9 +209,17 @@ func (c *call) updateMSD(ctx context.Context, msd []byte) {
 	}
 }
 
+func (c *call) lastCause(ctx context.Context) cause {
+	report := c.modem.LastCause(ctx)
+	if c.modem.Profile().MeansCleared(report) {
+		return clearingCauses[16]
+	}
+	return readCause(report)
+}
+
 // unanswered words the end of a call that nobody took.
 func (c *call) unanswered(ctx context.Context, detail string) ecall.Report {
-	cause := readCause(c.modem.LastCause(ctx))
+	cause := c.lastCause(ctx)
 	if cause.words != "" {
 		detail += ": " + cause.words
 	}
@@ -227,13 +235,16 @@ func (c *call) unanswered(ctx context.Context, detail string) ecall.Report {
 // never be rid of us. Then the call counts as cleared unless the module has
 // restarted or lost its network.
 func (c *call) over(ctx context.Context, n *news, before modem.Status) ecall.Report {
+	if c.answered && !c.listed && c.outgoing && n.ended != "" && n.ended != "NO CARRIER" {
+		return ecall.Report{Event: ecall.Dropped, Detail: n.ended} // the answer was only our guess
+	}
 	if !c.answered {
 		if n.ended == "" {
 			n.ended = "ended unanswered"
 		}
 		return c.unanswered(ctx, n.ended)
 	}
-	cause := readCause(c.modem.LastCause(ctx))
+	cause := c.lastCause(ctx)
 	switch cause.class {
 	case normal:
 		return ecall.Report{Event: ecall.Cleared, Detail: cause.words}

@@ -150,8 +150,6 @@ func (e *errand) undefined(cid int) bool {
 	return err == nil && !slices.ContainsFunc(reply.Rows("+CGDCONT"), func(row at.Fields) bool { return row.Int(0) == cid })
 }
 
-var errDialFirst = errors.New("that shut a CS call out last time, so the CS call goes first")
-
 // Activate brings a context up, or finds it up. For the emergency context that
 // takes two commands. Whatever the outcome, Deactivate is owed afterwards: an
 // activation that was given up can still succeed.
@@ -172,20 +170,15 @@ func (m *Modem) Activate(ctx context.Context, kind ContextKind) (PDN, error) {
 		adopted = slices.Contains(active, cid)
 	}
 	var refusal error
-	switch {
-	case adopted:
-	case m.owesDial():
-		// Or every round would begin by blocking the port, and CS never get its turn.
-		// The last activation may have succeeded in the end.
-		refusal = errDialFirst
-	default:
+	if !adopted {
 		m.changeContext(kind, func(c *pdpContext) { c.ours = true })
 		refusal = m.slow(ctx, at.Needed, fmt.Sprintf("AT+CGACT=1,%d", cid), activationTime)
-		if refusal != nil && !at.Refused(refusal) {
+		if refusal != nil && !at.Refused(refusal) && !errors.Is(refusal, errDialFirst) {
 			return PDN{}, fmt.Errorf("activating the %s context: %w", kind, refusal)
 		}
 	}
-	// Some modules refuse to activate what is active, so a refusal is not the end.
+	// Some modules refuse to activate what is active, and an activation that was given
+	// up may have succeeded. So a refusal is not the end.
 	m.changeContext(kind, func(c *pdpContext) { c.active = true })
 	reply, err := e.ask(fmt.Sprintf("AT+CGCONTRDP=%d", cid))
 	pdn := parsePDN(cid, reply.Rows("+CGCONTRDP"))

@@ -75,6 +75,10 @@ func (m *Modem) Dial(ctx context.Context, o Order) (Placed, error) {
 	if err := m.vet(&o); err != nil {
 		return Placed{}, err
 	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	m.beginDial(ctx)
+	defer m.endDial()
 	err := ErrNoNumber
 	for _, w := range m.cfg.Profile.waysFor(o) {
 		commands, usable := o.render(w.Commands)
@@ -84,9 +88,6 @@ func (m *Modem) Dial(ctx context.Context, o Order) (Placed, error) {
 		if err = m.dial(ctx, commands, m.resultTime(w)); err == nil {
 			builtIn := w.Modem == moduleModem
 			return Placed{BuiltIn: builtIn, Reports: builtIn && m.cfg.Profile.def.MSD.Delivered.given(), Plain: w.For == nil}, nil
-		}
-		if errors.Is(err, at.ErrBusy) {
-			m.oweDial()
 		}
 		if !at.Refused(err) && !errors.Is(err, at.ErrTimeout) {
 			break
@@ -154,14 +155,23 @@ func (m *Modem) expectBlockingDial() {
 	m.dialBlocks = true
 }
 
+// beginDial lets ctx tell that the dial is over, because an attempt over IMS may
+// follow a cancelled one before Dial has returned.
+func (m *Modem) beginDial(ctx context.Context) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.dialWanted = func() bool { return ctx.Err() == nil }
+}
+
+// dialling runs as the dial command goes out, which shows that the port is free.
 func (m *Modem) dialling() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.callSign, m.dialOwed = time.Now(), time.Time{}
+	m.callSign, m.busyUntil, m.dialOwed = time.Now(), time.Time{}, time.Time{}
 }
 
-// oweDial notes a dial that a slow command may have shut out.
-func (m *Modem) oweDial() {
+// endDial notes whether a slow command has shut the dial out.
+func (m *Modem) endDial() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if time.Now().Before(m.busyUntil) {
@@ -169,10 +179,12 @@ func (m *Modem) oweDial() {
 	}
 }
 
-func (m *Modem) owesDial() bool {
+// dialComesFirst keeps slow commands out of the gaps between a dial's commands,
+// and from blocking the port again at the start of each round.
+func (m *Modem) dialComesFirst() bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return time.Now().Before(m.dialOwed)
+	return m.dialWanted() || time.Now().Before(m.dialOwed)
 }
 
 // dialledAnyway finds out what became of a dial command that got no result. Only

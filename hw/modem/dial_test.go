@@ -136,7 +136,7 @@ func TestSlowActivationShutsOutOneDialAtMost(t *testing.T) {
 		sim := plain(t)
 		sim.On("AT+CGDCONT=", attest.OK())
 		free := time.Now().Add(activationTime)
-		for _, command := range []string{"AT+CGACT=1", "AT+CMEE?"} { // reopening the port does not free it
+		for _, command := range []string{"AT+CGACT=1", "AT+CMEE?", "ATQ0V1"} { // reopening the port does not free it
 			sim.Run(command, func(string) string { time.Sleep(time.Until(free)); return attest.Lines("ERROR") })
 		}
 		r := start(t, Config{Open: sim.Open})
@@ -159,6 +159,49 @@ func TestSlowActivationShutsOutOneDialAtMost(t *testing.T) {
 		sim.On("AT+CGACT=1", attest.Lines("ERROR"))
 		if err := round(); err != nil || len(sim.Heard("AT+CGACT=1")) != 2 {
 			t.Errorf("IMS does not get its turn again: %v, after %q", err, sim.Texts("AT+CGACT="))
+		}
+	})
+}
+
+func TestNetworkIsNotSelectedDuringACall(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		sim.On("AT+CLCC", attest.OK("+CLCC: 1,0,3,0,0"))
+		r := start(t, Config{Open: sim.Open})
+		if err := r.Register(r.ctx); !errors.Is(err, ErrInCall) || len(sim.Heard("AT+COPS=0")) > 0 {
+			t.Errorf("%v, after %q", err, sim.Texts("AT+COPS"))
+		}
+	})
+}
+
+func TestSlowCommandDoesNotSlipIntoADial(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		r := start(t, Config{Open: sim.Open})
+		sim.Run("AT+CECALL", func(string) string {
+			go func() { _, _ = r.Activate(r.ctx, EmergencyContext) }()
+			time.Sleep(time.Second)
+			return attest.Lines("ERROR")
+		})
+		r.setCID(EmergencyContext, 2)
+		if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency, BuiltIn: true}); err != nil || len(sim.Heard("AT+CGACT=")) > 0 {
+			t.Errorf("%v, after %q", err, sim.Texts("AT+CGACT="))
+		}
+	})
+}
+
+func TestActivationMayFollowACancelledDialAtOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		sim.On("ATD", "")
+		r := start(t, Config{Open: sim.Open})
+		ctx, cancel := context.WithCancel(r.ctx)
+		go func() { _, _ = r.Dial(ctx, Order{Purpose: ForEmergency}) }()
+		if synctest.Wait(); !r.dialComesFirst() {
+			t.Error("the dial does not come first")
+		}
+		if cancel(); r.dialComesFirst() {
+			t.Error("it still does when cancelled")
 		}
 	})
 }

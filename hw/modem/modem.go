@@ -63,9 +63,10 @@ type Modem struct {
 	// callSign is when there last was reason to think that a call is up. It is
 	// zero once the module has said that there is none.
 	callSign   time.Time
-	handedOver time.Time // the last step of an SRVCC
-	busyUntil  time.Time // while a slow command may still occupy the main port
-	dialOwed   time.Time // until when a dial that such a command shut out comes first
+	handedOver time.Time   // the last step of an SRVCC
+	busyUntil  time.Time   // while a slow command may still occupy the main port
+	dialOwed   time.Time   // until when a dial that such a command shut out comes first
+	dialWanted func() bool // whether a dial is under way
 	// dialBlocks is set if the result of a dial command may come only with the answer.
 	dialBlocks bool
 	// talks is set once the module has sent a line unasked on this port.
@@ -78,14 +79,15 @@ type Modem struct {
 // New returns a Modem that does nothing until Run.
 func New(cfg Config, log *slog.Logger) *Modem {
 	m := &Modem{
-		cfg:       cfg,
-		log:       log,
-		choreDue:  make(chan struct{}, 1),
-		healthDue: make(chan struct{}, 1),
-		cardTurn:  make(chan struct{}, 1),
-		status:    unknownStatus(nil),
-		callSign:  time.Now(), // an earlier process may have left a call up
-		contexts:  map[ContextKind]*pdpContext{EmergencyContext: {}, IMSContext: {}},
+		cfg:        cfg,
+		log:        log,
+		choreDue:   make(chan struct{}, 1),
+		healthDue:  make(chan struct{}, 1),
+		cardTurn:   make(chan struct{}, 1),
+		status:     unknownStatus(nil),
+		callSign:   time.Now(), // an earlier process may have left a call up
+		dialWanted: func() bool { return false },
+		contexts:   map[ContextKind]*pdpContext{EmergencyContext: {}, IMSContext: {}},
 	}
 	m.port = at.NewPort(at.Hooks{Line: m.hear, Stray: m.heardStray, Health: m.setHealth, Trace: m.tracer("main")})
 	m.aux = at.NewPort(at.Hooks{Line: m.hearAux, Health: m.setAuxHealth, Trace: m.tracer("aux")})
@@ -197,6 +199,8 @@ func (m *Modem) emit(e Event) {
 	}
 }
 
+var errDialFirst = errors.New("that could block the port, and a CS call goes first")
+
 // slow runs a command that waits for the network, on the second port if there is one.
 func (m *Modem) slow(ctx context.Context, priority at.Priority, text string, limit time.Duration) error {
 	command := at.Command{Text: text, Priority: priority, Timeout: limit}
@@ -205,6 +209,9 @@ func (m *Modem) slow(ctx context.Context, priority at.Priority, text string, lim
 		defer time.AfterFunc(time.Second, m.RefreshSoon).Stop()
 		_, err := m.aux.Do(ctx, command)
 		return err
+	}
+	if m.dialComesFirst() {
+		return errDialFirst
 	}
 	usable, began := m.port.Usable(), time.Now()
 	_, err := m.port.Do(ctx, command)

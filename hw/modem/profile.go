@@ -52,6 +52,9 @@ type definition struct {
 		CardChanged  pattern `toml:"card_changed"`
 		Restarted    pattern `toml:"restarted"`
 	} `toml:"events"`
+	Cause struct {
+		Cleared pattern `toml:"cleared"`
+	} `toml:"cause"`
 	Voice struct {
 		OnDial   []string `toml:"on_dial"`
 		OnAnswer []string `toml:"on_answer"`
@@ -90,6 +93,9 @@ func (p *pattern) UnmarshalText(text []byte) (err error) {
 
 func (p pattern) given() bool            { return p.re != nil }
 func (p pattern) match(line string) bool { return p.given() && p.re.MatchString(line) }
+
+// MeansCleared reports whether a LastCause is this module's word for a hang-up.
+func (p *Profile) MeansCleared(cause string) bool { return p.def.Cause.Cleared.match(cause) }
 
 // ProfileNames lists the built-in profiles.
 func ProfileNames() []string {

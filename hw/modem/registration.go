@@ -110,8 +110,14 @@ var ErrInCall = errors.New("the module is carrying a call")
 // selectionTime is the longest that manuals allow +COPS.
 const selectionTime = 180 * time.Second
 
-// Register lets the module choose a network and register with it.
+// Register lets the module choose a network and register with it. Not during a
+// call, which that could cut off or leave without control.
 func (m *Modem) Register(ctx context.Context) error {
+	if m.mayCarryCall() {
+		if err := m.confirmNoCall(ctx); err != nil {
+			return err
+		}
+	}
 	return m.selectNetwork(ctx, at.Needed, false)
 }
 

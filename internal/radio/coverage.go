@@ -42,8 +42,8 @@ func (r *Radio) coverage(s modem.Status, eCallOnly, dormant bool) ecall.Coverage
 		c.PS = !s.CS.Stat.Registered() // else the module is on 2G or 3G
 	}
 	c.Limited = limited(s)
-	if eCallOnly && s.Card.ECallOnly && r.modem.Profile().KeepsECallOnly() && s.CS.Stat == modem.NotSearching {
-		c.Limited = false // it is only waiting for a reason to register
+	if eCallOnly && !dormant && awaitsECall(s) {
+		c.Limited = false
 	}
 
 	// EMS and VoIMS arrive with the attach accept. Before it, 0 means "not told";
@@ -57,6 +57,12 @@ func (r *Radio) coverage(s modem.Status, eCallOnly, dormant bool) ecall.Coverage
 	c.EMS = c.PS && (ems == modem.Yes || (ems == modem.Unknown && guess))
 	c.VoIMS = c.PS && (voims == modem.Yes || (voims == modem.Unknown && guess))
 	return c
+}
+
+// awaitsECall reports whether the module, though free to register, keeps to its
+// eCall-only card and waits for a call to be made (TS 24.008 4.4.7).
+func awaitsECall(s modem.Status) bool {
+	return s.Card.ECallOnly && !s.Deregistered && s.CS.Stat == modem.NotSearching && packetRegistration(s).Stat <= modem.NotSearching
 }
 
 // limited is false for a module that cannot tell, so that a test call is tried.

@@ -12,6 +12,8 @@ import (
 const (
 	// wakeTime is how long a woken module counts as still registering.
 	wakeTime = 10 * time.Second
+	// A module that has not begun to search by then is waiting for the call itself.
+	searchTime = 3 * time.Second
 	// The news of a registration comes in pieces: each domain, then EMS and VoIMS.
 	// A call made on the first would take the wrong way, so the rest get this long.
 	settleTime = 500 * time.Millisecond
@@ -110,6 +112,8 @@ func (d *dormancy) dormant(s modem.Status) bool {
 	ps := packetRegistration(s).Stat
 	complete := settled(s.CS.Stat) && settled(ps) && (!ps.Registered() || (s.EMS != modem.No && s.VoIMS != modem.No))
 	switch limit := time.Now().Add(settleTime); {
+	case d.cancel == nil && awaitsECall(s) && time.Until(d.wakingUntil) <= wakeTime-searchTime:
+		d.wakingUntil = time.Time{}
 	case noCard, verdict(s.CS.Stat), verdict(ps), s.Registered() && complete:
 		d.wakingUntil = time.Time{}
 	case s.Registered() && d.wakingUntil.After(limit):

@@ -256,6 +256,24 @@ func TestECallOnly(t *testing.T) {
 	}
 }
 
+func TestModuleThatRegistersOnlyForTheCallIsNotWaitedFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := attest.Plain()
+		t.Cleanup(sim.Close)
+		sim.On("AT+CREG?", attest.OK("+CREG: 2,0"))
+		sim.On("AT+COPS=", attest.OK())
+		for file, content := range map[string]string{"28472": "020000000000000000000001", "28502": "01"} { // EF_UST, EF_EST
+			sim.On("AT+CRSM=176,"+file, attest.OK(`+CRSM: 144,0,"`+content+`"`))
+		}
+		r := newRig(t, sim.Open, "3gpp", Config{}).start()
+		r.StayAttached(true)
+		time.Sleep(searchTime - wakePoll)
+		r.wantCoverage(ecall.Coverage{CS: true, ECallOnly: true, Limited: true, Dormant: true})
+		time.Sleep(2 * wakePoll)
+		r.wantCoverage(ecall.Coverage{CS: true, ECallOnly: true})
+	})
+}
+
 func TestECallOnlyLeavesAlone(t *testing.T) {
 	for name, c := range map[string]struct {
 		dialect  module.Dialect

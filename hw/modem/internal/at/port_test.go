@@ -230,3 +230,16 @@ func TestQueuedProbesThatAreAnsweredSlowlyAreNotWrittenOff(t *testing.T) {
 		}
 	})
 }
+
+func TestResultsThatAreNumericOrOffAreSwitchedOn(t *testing.T) {
+	for _, result := range []string{"0\r", ""} {
+		withPort(t, func(r *rig) {
+			r.module.On("AT+CMEE?", "+CMEE: 1\r\n"+result)
+			r.module.On("AT+CLCC", result)
+			r.module.Run("ATQ0V1", func(string) string { r.module.On("AT+CMEE?", attest.OK("+CMEE: 1")); return attest.OK() })
+			_, _ = r.ask("AT+CLCC")
+			time.Sleep(5 * time.Second)
+			r.wantInStep()
+		})
+	}
+}

@@ -18,6 +18,9 @@ import (
 const (
 	probeCommand = "AT+CMEE?"
 	probeReply   = "+CMEE"
+	// resultsOn undoes stored settings that make results numeric, or leave them
+	// out (V.250 6.2.5, 6.2.6).
+	resultsOn = "ATQ0V1"
 
 	probeEvery    = time.Second
 	probeRarely   = 5 * time.Second // once the port is failing and no call needs it
@@ -199,6 +202,10 @@ func (s *session) collect(now time.Time) time.Time {
 			d.verdict = ErrGarbled
 		}
 		s.report(d.verdict)
+	}
+	if d.probes > 0 && d.probes%probesToFail == 0 {
+		d.results++
+		s.send(resultsOn)
 	}
 	d.results++
 	d.probes++
