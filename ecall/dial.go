@@ -101,12 +101,13 @@ func (m *Machine) dialNext() {
 			return
 		}
 	}
-	// A module that is told to call 112 searches every network, which it may not
-	// have done so far. So CS is the last resort even where it is not reported.
-	lastResort := len(i.round.tried) == 0 || i.repeats > 0
-	if i.service == ToEmergency && lastResort && !slices.Contains(i.round.tried, CS) {
-		m.dial(CS, true)
-		return
+	if i.service == ToEmergency && (len(i.round.tried) == 0 || i.repeats > 0) {
+		for _, d := range lastResorts(m.coverage) {
+			if !slices.Contains(i.round.tried, d) {
+				m.dial(d, true)
+				return
+			}
+		}
 	}
 	m.roundFailed()
 }

@@ -45,6 +45,16 @@ func domains(c Coverage, service Service) []Domain {
 	return slices.DeleteFunc(order, func(d Domain) bool { return d == CS && !c.CS })
 }
 
+// lastResorts lists where 112 may be reached although the module does not say so.
+// Told to call it on CS, a module searches every network. And in limited service
+// EMS is a bit of the cell's broadcast, which no AT command reports.
+func lastResorts(c Coverage) []Domain {
+	if c.PS && c.Limited {
+		return []Domain{CS, IMS}
+	}
+	return []Domain{CS}
+}
+
 // improved reports whether now offers the service a way that before did not.
 func improved(before, now Coverage, service Service) bool {
 	had := domains(before, service)

@@ -24,6 +24,16 @@ func TestConfiguredPauses(t *testing.T) {
 	})
 }
 
+func TestLimitedServiceTriesIMSThoughEMSIsUntold(t *testing.T) {
+	for limited, attempts := range map[bool]string{true: "cs@0 cs@5 ims@5", false: "cs@0 cs@5"} {
+		bubble(t, live, Coverage{CS: true, PS: true, Limited: limited}, func(v *car) {
+			v.trigger(Automatic)
+			v.refuseAll(10 * time.Second)
+			want(v, "attempts", v.dialled(), attempts)
+		})
+	}
+}
+
 func TestButtonCutsAPauseShort(t *testing.T) {
 	bubble(t, live, csOnly, func(v *car) {
 		v.trigger(Automatic)
