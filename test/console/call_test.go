@@ -77,6 +77,7 @@ func TestARefusedCallGetsThroughOnCS(t *testing.T) {
 
 	page.Click("[data-action=clear-down]")
 	page.See("#status .state", "callback")
+	page.See("#rungs .radio", "hangs up")
 	page.Click("[data-action='call-back cs']")
 	page.See("#status .state", "connected")
 }
@@ -85,6 +86,8 @@ func TestACrashAndTheDeskOverIMS(t *testing.T) {
 	page, _ := open(t)
 	page.Click("#crash")
 	page.See("#msd", "automatic emergency call")
+	page.See("#rungs .voice", "hears the cabin")
+	page.Click("#clear")
 	page.Click("[data-action=request-msd]")
 	page.See("#msd", "number 2")
 	page.Click("[data-action=hang-up]")
@@ -92,6 +95,7 @@ func TestACrashAndTheDeskOverIMS(t *testing.T) {
 	page.Await(`/BYE[^]*200 OK \(REGISTER\)/.test(document.querySelector("#rungs").innerText)`)
 
 	page.Click("[data-action='call-back ims']")
+	page.See("#rungs .voice", "hears the cabin")
 	page.See("#status .state", "connected")
 	page.Click("[data-action=hang-up]")
 	page.See("#status .state", "callback")
@@ -99,7 +103,7 @@ func TestACrashAndTheDeskOverIMS(t *testing.T) {
 	page.Click("[data-action=kill]")
 	page.See("#status", "no ivsd")
 	page.Click("[data-action=start]")
-	page.See("#status .state", "callback")
+	page.See("#status", "automatic")
 	page.Click("[data-switch='line gnss_antenna']")
 	page.See("#faults .warning", "antenna")
 }

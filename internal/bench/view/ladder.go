@@ -68,11 +68,14 @@ func (l *Ladder) Rung(e timeline.Event) Rung {
 }
 
 // routine reports whether e tells nothing new. To the timeline all of AT is minor;
-// here only polling is: a query that has been asked before, and the same reply again.
+// here only the reading of the card's files is, and polling: a query that has been
+// asked before, and the same reply again.
 func (l *Ladder) routine(e timeline.Event) bool {
 	switch {
 	case e.Layer != timeline.AT:
 		return e.Minor || strings.HasPrefix(e.Name, "tones") // the waveform shows those
+	case strings.HasPrefix(strings.TrimPrefix(e.Text, "AT"), "+CRSM"):
+		return true
 	case e.From == timeline.IVS:
 		l.query = ""
 		if strings.HasSuffix(e.Text, "?") || slices.Contains([]string{"AT", "AT+CLCC", "AT+CSQ"}, e.Text) {

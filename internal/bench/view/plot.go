@@ -12,6 +12,7 @@ import (
 const (
 	plotWidth, plotHeight = 340.0, 200.0
 	plotMargin            = 52.0
+	compassWidth          = 24.0 // kept free on both sides
 	leastExtent           = 20.0 // metres
 	longestBar            = 80.0
 )
@@ -41,7 +42,7 @@ func plotOf(m msd.Message) *Plot {
 	for _, p := range marks {
 		left, right, top, bottom = min(left, p.X), max(right, p.X), min(top, p.Y), max(bottom, p.Y)
 	}
-	scale := min((plotWidth-2*plotMargin)/max(right-left, leastExtent), (plotHeight-2*plotMargin)/max(bottom-top, leastExtent))
+	scale := min((plotWidth-2*(plotMargin+compassWidth))/max(right-left, leastExtent), (plotHeight-2*plotMargin)/max(bottom-top, leastExtent))
 	for i, p := range marks {
 		marks[i].X = math.Round(plotWidth/2 + (p.X-(left+right)/2)*scale)
 		marks[i].Y = math.Round(plotHeight/2 + (p.Y-(top+bottom)/2)*scale)

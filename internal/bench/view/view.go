@@ -23,8 +23,8 @@ var Style string
 //go:embed view.html
 var figures string
 
-// Parse reads a page's own templates. They can use "filters", "parties", "rung"
-// (of a Rung), "msd" (of an MSD) and "wave" (of a Wave).
+// Parse reads a page's own templates. They can use "filters" (given whether AT is
+// shown at first), "parties", "rung" (a Rung), "msd" (an MSD) and "wave" (a Wave).
 func Parse(page string) *template.Template {
 	t := template.New("page").Funcs(template.FuncMap{"printable": Printable})
 	return template.Must(template.Must(t.Parse(figures)).Parse(page))

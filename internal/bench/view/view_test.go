@@ -25,7 +25,7 @@ func TestArrowsJoinTheirParties(t *testing.T) {
 	}
 }
 
-func TestOfATOnlyPollingIsRoutine(t *testing.T) {
+func TestOfATOnlyPollingAndCardFilesAreRoutine(t *testing.T) {
 	var ladder Ladder
 	for i, c := range []struct {
 		from               timeline.Party
@@ -34,6 +34,7 @@ func TestOfATOnlyPollingIsRoutine(t *testing.T) {
 		{timeline.IVS, "+CLCC", "AT+CLCC", ""}, {timeline.Module, "OK", "+CLCC: 1,0,2  OK", ""},
 		{timeline.IVS, "+CLCC", "AT+CLCC", "routine"}, {timeline.Module, "RING", "RING", ""}, {timeline.Module, "OK", "+CLCC: 1,0,2  OK", "routine"},
 		{timeline.IVS, "+CLCC", "AT+CLCC", "routine"}, {timeline.Module, "OK", "+CLCC: 1,0,0  OK", ""},
+		{timeline.IVS, "+CRSM", "AT+CRSM=176", "routine"}, {timeline.Module, "OK", "+CRSM: 144,0  OK", "routine"},
 		{timeline.IVS, "ATD", "ATD112;", ""}, {timeline.Module, "OK", "OK", ""},
 		{timeline.IVS, "ATD", "ATD112;", ""}, {timeline.Module, "OK", "OK", ""},
 	} {
