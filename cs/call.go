@@ -106,13 +106,26 @@ func (c *call) attempt(ctx context.Context) ecall.Report {
 	if placed.Reports {
 		c.transfer = ecall.ByModule
 	}
-	last := c.follow(ctx, wait)
+	last := neverStarted
+	if !placed.BuiltIn || !c.joinedAnother(ctx) {
+		last = c.follow(ctx, wait)
+	}
 	if last == neverStarted && !placed.Plain {
 		// The module said OK and did nothing. It would do the same at every redial.
 		c.order.Plain, c.hangUpOwed = true, true
 		return c.attempt(ctx)
 	}
 	return last
+}
+
+// joinedAnother reports whether the module was in some other call already. The
+// command that starts an eCall then only replaces the MSD, and says OK.
+func (c *call) joinedAnother(ctx context.Context) bool {
+	calls, _ := c.modem.Calls(ctx) // follow deals with a module that does not tell
+	_, other := pick(calls, func(l modem.Call) bool {
+		return l.State == modem.Active && (!l.Outgoing || c.goesElsewhere(l))
+	})
+	return other
 }
 
 func (c *call) dial(ctx context.Context) (modem.Placed, error) {
@@ -185,7 +198,7 @@ func (c *call) makeWay(ctx context.Context) clearance {
 	case found && service == ecall.ToEmergency:
 		c.adopt(psap)
 		return adopted
-	case found, service == ecall.ToTest, service == ecall.ToReconfiguration:
+	case found, !c.req.Urgent && (service == ecall.ToTest || service == ecall.ToReconfiguration):
 		return untouched
 	}
 	c.hangUp(ctx)
@@ -208,8 +221,6 @@ func (c *call) adopt(l modem.Call) {
 // mayTakeOver passes over a call that the last daemon had no time to end: a test
 // call or a stranger's must not be taken for the eCall that was to replace it.
 func (c *call) mayTakeOver(l modem.Call) bool {
-	const subscriberDigits = 6 // what is left of a number in any of its spellings
-	tail := func(number string) string { return number[max(0, len(number)-subscriberDigits):] }
 	switch {
 	case l.State >= modem.Incoming:
 		return false
@@ -217,11 +228,17 @@ func (c *call) mayTakeOver(l modem.Call) bool {
 		return true // such a call is listed in any odd way
 	case !l.Outgoing:
 		return c.req.OrCallBack
-	case c.req.Service == ecall.ToTest, c.req.Service == ecall.ToReconfiguration:
-		return true
 	}
+	return !c.goesElsewhere(l)
+}
+
+// goesElsewhere reports whether this is a call for help, and l surely is none.
+func (c *call) goesElsewhere(l modem.Call) bool {
+	const subscriberDigits = 6 // what is left of a number in any of its spellings
+	tail := func(number string) string { return number[max(0, len(number)-subscriberDigits):] }
+	forHelp := c.req.Service == ecall.ToEmergency || c.req.Service == ecall.ToPrivate
 	ordinary := len(l.Number) >= subscriberDigits && strings.Trim(l.Number, "+0123456789") == ""
-	return !ordinary || c.toPSAP(l) || tail(l.Number) == tail(c.req.Number)
+	return forHelp && ordinary && !c.toPSAP(l) && tail(l.Number) != tail(c.req.Number)
 }
 
 // takeOver only looks. Until it has found a call, there is none to hang up.

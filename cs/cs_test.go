@@ -253,8 +253,8 @@ func TestCallThatWasLeftBehind(t *testing.T) {
 		"with no number":    {`1,0,0,0,0`, true, takeOver, "answered"},
 		"to a test number":  {`1,0,0,0,0,"+447700900123",145`, false, takeOver, "failed"},
 		"to the private":    {`1,0,0,0,0,"+447700900777",145`, false, private, "answered"},
-		"a stranger's":      {`1,1,0,0,0`, false, takeOver, "failed"},
-		"a PSAP's callback": {`1,1,0,0,0`, false, orCallBack, "answered"},
+		"a stranger's":      {`1,1,0,0,0`, true, takeOver, "failed"},
+		"a PSAP's callback": {`1,1,0,0,0`, true, orCallBack, "answered"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -262,7 +262,7 @@ func TestCallThatWasLeftBehind(t *testing.T) {
 				sim.On("AT+CLCC", attest.OK("+CLCC: "+c.listed))
 				r := newRig(t, sim.Open, "3gpp", false).start()
 				if found := r.found.Load() > 0; found != c.found {
-					t.Errorf("told of as an emergency call: %t", found)
+					t.Errorf("told of as unattended: %t", found)
 				}
 				if got := r.call(c.req).after(0, c.want); got.CallBack != c.req.OrCallBack {
 					t.Errorf("got %+v", got)
@@ -270,6 +270,23 @@ func TestCallThatWasLeftBehind(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestECallIsNotMistakenForTheCallBeforeIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, open := bench(t, module.Config{})
+		old := newRig(t, open, "bench", true).start()
+		old.call(ecall.Request{Service: ecall.ToTest, MSD: crash.MSD}).after(time.Second, "alerting answered")
+		old.kill()
+
+		r := newRig(t, open, "bench", true)
+		s := r.call(crash)
+		r.start()
+		s.after(time.Second, "alerting answered")
+		if calls := sim.Calls(); len(calls) != 2 || !calls[1].Emergency {
+			t.Errorf("the network saw %+v", calls)
+		}
+	})
 }
 
 func TestTakeOverWaitsForTheListAfterSRVCC(t *testing.T) {

@@ -45,8 +45,9 @@ type Config struct {
 	AttachLine func() (detach func())
 	// Ring is told of an incoming call. It must not block.
 	Ring func(ecall.Incoming)
-	// Found is told of an emergency call that no Dial accounts for. It must not block.
-	Found  func()
+	// Found is told of an emergency call or an answered incoming one that nobody
+	// attends to, again and again while that lasts. It must not block.
+	Found  func(callBack bool)
 	Faults *fault.Set
 }
 
@@ -65,6 +66,7 @@ type Dialer struct {
 	// The rest belongs to Run.
 	hangUpOwed bool        // a call of ours may be left in the module
 	stranger   bool        // a call that is not ours may be in the module
+	unattended bool        // Found has been told of it
 	lastOrder  modem.Order // without its MSD; a call-back belongs to it
 }
 
@@ -140,6 +142,7 @@ func (d *Dialer) conduct(ctx context.Context, c *call, run func(context.Context)
 	defer stop()
 	defer context.AfterFunc(ctx, stop)()
 	last := run(live)
+	d.unattended = d.stranger // look again at what this call has passed over
 	c.detach()
 	last.Unseen = c.unseen()
 	if live.Err() == nil && c.report != nil {
@@ -173,16 +176,24 @@ func (d *Dialer) hangUp(ctx context.Context) {
 
 // awaitRing returns an incoming call, or nil when ctx is done.
 func (d *Dialer) awaitRing(ctx context.Context) *incoming {
-	const hangUpEvery = 5 * time.Second
+	const hangUpEvery, offerEvery = 5 * time.Second, 2 * time.Second
 	var retry <-chan time.Time
 	for {
 		if d.hangUpOwed && retry == nil && d.modem.Status().Health == nil {
 			retry = time.After(hangUpEvery)
 		}
+		var again <-chan time.Time
+		if d.unattended {
+			again = time.After(offerEvery)
+		}
 		select {
 		case <-ctx.Done():
 			return nil
 		case <-d.wake:
+		case <-again:
+			if c := d.findRinging(ctx, modem.Event{Kind: modem.CallsChanged}); c != nil {
+				return c
+			}
 		case <-retry:
 			retry = nil
 			d.hangUp(ctx)

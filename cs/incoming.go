@@ -53,8 +53,9 @@ func (d *Dialer) findRinging(ctx context.Context, cue modem.Event) *incoming {
 	d.stranger = len(calls) > 0 || (err != nil && !unlisted)
 	ringing, found := pick(calls, func(c modem.Call) bool { return c.State == modem.Incoming })
 	if !found && (!unlisted || cue.Kind != modem.Ringing) {
-		if _, left := pick(calls, d.toPSAP); left && !d.hangUpOwed {
-			d.cfg.Found()
+		l, left := pick(calls, func(l modem.Call) bool { return d.toPSAP(l) || !l.Outgoing && l.State == modem.Active })
+		if d.unattended = left && !d.hangUpOwed; d.unattended {
+			d.cfg.Found(!l.Outgoing)
 		}
 		return nil
 	}

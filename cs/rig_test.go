@@ -42,7 +42,7 @@ func newRig(t testing.TB, open modem.Opener, profile string, moduleModem bool) *
 	r.Dialer = New(modem.New(modem.Config{Open: open, Profile: p}, log), Config{
 		ModuleModem: moduleModem, Faults: &r.faults,
 		Ring:       func(c ecall.Incoming) { r.rings <- c },
-		Found:      func() { r.found.Add(1) },
+		Found:      func(bool) { r.found.Add(1) },
 		AttachLine: func() func() { r.attached.Add(1); return func() { r.attached.Add(-1) } },
 	}, log)
 	return r

@@ -31,6 +31,8 @@ type Request struct {
 	Number, URI string
 	// Automatic chooses the URN, or the emergency service category.
 	Automatic bool
+	// Urgent is set for an automatic or manual trigger, whomever it calls. Other calls give way to it.
+	Urgent bool
 	// MSD is empty if none could be built. The call is made all the same.
 	MSD []byte
 	// MSDInSIP is set if the network supports eCall over IMS. Otherwise the

@@ -120,6 +120,7 @@ func (m *Machine) dial(d Domain, blind bool) {
 		Number:    to.Number,
 		URI:       to.URI,
 		Automatic: i.Trigger == Automatic,
+		Urgent:    i.Trigger.Emergency(),
 		MSD:       m.msd(),
 		MSDInSIP:  m.coverage.ECL == Yes,
 		Plain:     m.coverage.ECL != Yes && m.coverage.CS,

@@ -100,9 +100,11 @@ func (m *Machine) SetCoverage(c Coverage) { m.post(input{event: coverageChanged,
 // Ring offers an incoming call, which the machine answers or refuses.
 func (m *Machine) Ring(in Incoming) { m.post(input{event: rang, incoming: in}) }
 
-// Found tells the machine of an emergency call in the module that it has not asked
-// for. That is an earlier daemon's, whose record was lost.
-func (m *Machine) Found() { m.post(input{event: found}) }
+// Found tells the machine of an emergency call or a call-back that is up in the
+// module with nobody attending to it, as when an earlier daemon's record was lost.
+func (m *Machine) Found(callBack bool) {
+	m.post(input{event: found, report: Report{CallBack: callBack}})
+}
 
 // Hear passes on what the host's in-band modem heard.
 func (m *Machine) Hear(s Signal) { m.post(input{event: event(s)}) }

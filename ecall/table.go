@@ -77,7 +77,7 @@ var table = []rule{
 	{connected, on(event(Cleared)), (*Machine).cleared, "Start T9 and T10; on CS before the MSD's fate is known, as for a drop"},
 	{connected, on(event(Dropped), event(Failed)), (*Machine).lost, "Redial at once, and for X1"},
 	{withCall, on(event(HandedOver)), act((*Machine).handedOver), "Look for the call in the module"},
-	{in(idle), on(found), act((*Machine).adopt), "Begin an incident for an emergency call that the module has up, and look for it"},
+	{in(idle, pausing), on(found), (*Machine).adopt, "Look for an emergency call, or during T9 a call-back, that is up in the module unattended"},
 	{in(takingOver), on(event(Answered)), (*Machine).tookOver, "Open speech"},
 	{in(takingOver), on(event(Failed), event(Cleared), event(Dropped), xTakeOver), act((*Machine).nothingToTakeOver), "Call again at once, unless it was a call-back or had no record"},
 	{in(takingOver), on(t2), (*Machine).clearDown, "Hang up; start T9 and T10"},

@@ -89,12 +89,23 @@ func (m *Machine) Restore(mem Memory, ago time.Duration) {
 	m.settle(Note{Event: string(restarted)}, true)
 }
 
-// adopt gives a voice to an emergency call that has no record. Its MSDs claim no
-// crash and no time. Nothing is owed until the call is seen, so none is made for it.
-func (m *Machine) adopt() {
-	m.open(Manual, time.Time{})
-	m.leavePrivate()
-	m.takeOver(&call{})
+// adopt gives a voice to a call that the machine had lost track of.
+func (m *Machine) adopt(in input) error {
+	switch {
+	case in.report.CallBack && (m.phase != idle || !m.timers.running(t9)):
+		return errNoCallBack
+	case in.report.CallBack:
+	case m.phase == idle:
+		// With no record, the MSDs claim no crash and no time. Nothing is owed until
+		// the call is seen, so none is made for it.
+		m.open(Manual, time.Time{})
+		m.leavePrivate()
+	case m.incident.service != ToEmergency:
+		return errBusy
+	}
+	m.timers.stop(pauseOver)
+	m.takeOver(&call{incoming: in.report.CallBack})
+	return nil
 }
 
 // handedOver follows a call that SRVCC has moved to CS. Later MSDs go in-band

@@ -110,7 +110,7 @@ func TestRestartNeverTurnsATestIntoAnEmergency(t *testing.T) {
 
 func TestCallWithNoRecordIsGivenAVoice(t *testing.T) {
 	bubble(t, live, rowA, func(v *car) {
-		v.m.Found()
+		v.m.Found(false)
 		v.wait(0)
 		v.last().answer(ByHost)
 		want(v, "cabin", v.seen().position, Speech)
@@ -124,12 +124,12 @@ func TestCallWithNoRecordIsGivenAVoice(t *testing.T) {
 
 func TestCallWithNoRecordIsNotMadeAnew(t *testing.T) {
 	bubble(t, live, rowA, func(v *car) {
-		v.m.Found()
+		v.m.Found(false)
 		v = v.restart(0, rowA)
 		if calls := v.seen().calls; len(calls) > 0 {
 			calls[0].do(Failed)
 		}
-		v.m.Found()
+		v.m.Found(false)
 		v.wait(0)
 		v.last().do(Failed)
 		v.wait(time.Hour)
@@ -173,4 +173,28 @@ func TestTriggerThatJoinedADeadCallGetsItsOwn(t *testing.T) {
 			want(v, "state", v.state(), state)
 		})
 	}
+}
+
+func TestUnattendedCallBackIsTakenOverOnlyInT9(t *testing.T) {
+	for after, state := range map[time.Duration]State{56 * time.Minute: Connected, 63 * time.Minute: Idle} {
+		bubble(t, live, rowA, func(v *car) {
+			v.complete()
+			v.wait(after)
+			v.m.Found(true)
+			v.wait(0)
+			v.last().answer(ByHost)
+			want(v, "state", v.state(), state)
+		})
+	}
+}
+
+func TestUnattendedCallEndsAPause(t *testing.T) {
+	bubble(t, live, rowA, func(v *car) {
+		v.trigger(Automatic)
+		v.refuseAll(time.Second)
+		v.m.Found(false)
+		v.wait(0)
+		v.last().answer(ByHost)
+		want(v, "cabin", v.seen().position, Speech)
+	})
 }

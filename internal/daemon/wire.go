@@ -47,7 +47,7 @@ func (d *daemon) wire(cfg *config.Config) {
 			InbandModem:    cfg.Inband.Modem,
 			InbandTables:   cfg.Inband.Standing(),
 		},
-		Machine: d.machine,
+		Machine: recorded{d.machine, d.record},
 		Vehicle: d.vehicle,
 		Data:    d.ims,
 		SelfTest: selftest.Tester{
@@ -118,13 +118,30 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *modem.Profile
 		ModuleModem: cfg.Inband.InModule(),
 		AttachLine:  func() func() { return d.pump.Attach(d.line) },
 		Ring:        ring,
-		Found:       func() { d.machine.Found() },
+		Found:       func(callBack bool) { d.machine.Found(callBack) },
 		Faults:      d.faults,
 	}, d.log)
 	d.ims = ims.New(cfg.IMS.Config(), ims.Parts{
 		Network: d.radio, Attach: d.pump.Attach, Ring: ring, Faults: d.faults, Log: d.log, Trace: cfg.Daemon.Trace,
 	})
 	return driver.Profile
+}
+
+// recorded is the machine for a client of the control API. The call is under way
+// at once, but the client hears of it only when a kill could no longer undo that.
+type recorded struct {
+	*ecall.Machine
+	record *record.Store
+}
+
+func (r recorded) Trigger(t ecall.Trigger) error {
+	defer r.record.Await()
+	return r.Machine.Trigger(t)
+}
+
+func (r recorded) Cancel() error {
+	defer r.record.Await()
+	return r.Machine.Cancel()
 }
 
 // network is ecall.Network: the radio keeps the registration with the mobile

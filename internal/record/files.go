@@ -52,7 +52,8 @@ func readFile(path string) (entry, error) {
 	return e, nil
 }
 
-func (d directory) write(e entry) error {
+// write calls handedOver once the kernel has the record, ahead of the flush.
+func (d directory) write(e entry, handedOver func()) error {
 	data, err := encode(e)
 	if err != nil {
 		return err
@@ -65,6 +66,7 @@ func (d directory) write(e entry) error {
 		return err
 	}
 	_, err = f.Write(data)
+	handedOver()
 	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
 		return err
 	}

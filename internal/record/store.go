@@ -50,6 +50,15 @@ type Store struct {
 	// know. Once finished, such an incident lives in memory only.
 	doubted bool
 	latched bool
+	// unwritten is given once the latest Save is with the kernel; nil before the first.
+	unwritten *notice
+}
+
+// A notice is given once.
+type notice struct {
+	given chan struct{}
+	give  func()
+	taken bool // the writer has begun with it, so a later Save needs another
 }
 
 // New returns the store in dir. timeOfDay gives the best known time, or zero.
@@ -103,8 +112,37 @@ func (s *Store) Save(mem *ecall.Memory) {
 	if s.latest = nil; mem != nil {
 		s.latest = &entry{*mem, s.now(), s.latched}
 	}
+	if s.unwritten == nil || s.unwritten.taken {
+		given := make(chan struct{})
+		s.unwritten = &notice{given: given, give: sync.OnceFunc(func() { close(given) })}
+	}
 	s.mu.Unlock()
 	s.nudge()
+}
+
+// Await returns once all that was saved would outlive the process, or storage has
+// failed or had its time. It does not wait for the flush.
+func (s *Store) Await() {
+	s.mu.Lock()
+	n := s.unwritten
+	s.mu.Unlock()
+	if n != nil {
+		select {
+		case <-n.given:
+		case <-time.After(patience):
+		}
+	}
+}
+
+// takeNotice returns what tells Await that all saves so far are dealt with.
+func (s *Store) takeNotice() (give func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.unwritten == nil {
+		return func() {}
+	}
+	s.unwritten.taken = true
+	return s.unwritten.give
 }
 
 // SetLatched notes whether the crash signal that is present has had its call. A
@@ -151,13 +189,13 @@ func (s *Store) keep(ctx context.Context) {
 	var stored *entry
 	inStep := false
 	for {
-		stopping := ctx.Err() != nil
+		stopping, handedOver := ctx.Err() != nil, s.takeNotice()
 		if wanted := s.wanted(); wanted != stored || !inStep {
-			err := s.put(wanted)
+			err := s.put(wanted, handedOver)
 			s.faults.Report(faultStorage, err)
 			stored, inStep = wanted, err == nil
 		}
-		if stopping {
+		if handedOver(); stopping {
 			return
 		}
 		var review <-chan time.Time
@@ -192,11 +230,11 @@ func (s *Store) wanted() *entry {
 	return e
 }
 
-func (s *Store) put(e *entry) error {
+func (s *Store) put(e *entry, handedOver func()) error {
 	if e == nil {
 		return errors.Join(s.dir.erase(), s.dir.check())
 	}
-	err := s.dir.write(*e)
+	err := s.dir.write(*e, handedOver)
 	if err != nil && e.memory.Incident.Outcome != "" {
 		// Better no record than one that would dial a finished incident again.
 		_ = s.dir.erase() // err says what is wrong
