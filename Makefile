@@ -35,7 +35,7 @@ export CGO_ENABLED := 1
 include packaging/toolchain.mk
 
 .DEFAULT_GOAL := build
-.PHONY: help build demo console test lint bench clean
+.PHONY: help build demo console test campaign fuzz lint bench clean
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:/ && NF == 2 { printf "make %-12s %s\n", $$1, $$2 }' $(MAKEFILE_LIST)
@@ -55,6 +55,14 @@ test: toolchain ## Run all tests, with the race detector
 	$(GO) test -race -trimpath -timeout 30m $$($(GO) list ./... | grep -v /test/)
 	@# These make calls in real time, so each has the machine to itself.
 	$(GO) test -race -trimpath -timeout 30m -p 1 ./test/...
+
+RUNS ?= 100000
+campaign: toolchain ## Run the fault campaign, RUNS times
+	$(GO) test ./test/campaign -count 1 -timeout 0 -v -runs $(RUNS)
+
+FUZZTIME ?= 1m
+fuzz: toolchain ## Run each fuzz target for FUZZTIME, or those that match FUZZ
+	@scripts/fuzz $(FUZZTIME) '$(FUZZ)'
 
 lint: toolchain ## Run go vet and golangci-lint
 	$(GO) vet ./...
