@@ -2,6 +2,7 @@
 package rigtest
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"os/exec"
@@ -71,7 +72,7 @@ func build(root string) (string, error) {
 // the test the daemon has to stop cleanly; a failed test logs what happened.
 func Start(tb testing.TB, cfg rig.Config) *rig.Rig {
 	tb.Helper()
-	cfg.Daemon, cfg.Env = Daemon(tb), slices.Concat(Env, cfg.Env)
+	cfg.Daemon, cfg.Env = cmp.Or(cfg.Daemon, Daemon(tb)), slices.Concat(Env, cfg.Env)
 	r, err := rig.Start(cfg)
 	if err != nil {
 		tb.Fatal(err)
