@@ -97,9 +97,9 @@ func (u unit) await(what string, fits func(control.Status) bool) (s control.Stat
 	return s
 }
 
-func (u unit) awaitPhase(phase string) control.Status {
+func (u unit) awaitPhase(phase string) {
 	u.t.Helper()
-	return u.await("the phase "+phase, func(s control.Status) bool { return s.Phase == phase })
+	u.await("the phase "+phase, func(s control.Status) bool { return s.Phase == phase })
 }
 
 func (u unit) awaitState(state ecall.State) control.Status {

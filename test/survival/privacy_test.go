@@ -36,7 +36,7 @@ func spellings(b []byte) *regexp.Regexp {
 	b = b[:min(len(b), 12)/3*3]
 	var forms []string
 	for _, form := range []string{
-		hex.EncodeToString(b), fmt.Sprintf("% x", b), strings.Trim(fmt.Sprint(b), "[]"),
+		hex.EncodeToString(b), fmt.Sprintf("% x", b), strings.Trim(fmt.Sprintf("%d", b), "[]"),
 		base64.StdEncoding.EncodeToString(b), strings.Trim(fmt.Sprintf("%q", b), `"`),
 	} {
 		forms = append(forms, regexp.QuoteMeta(form))
