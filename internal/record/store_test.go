@@ -62,6 +62,7 @@ func start(t *testing.T, dir string, at moment) *daemon {
 	d.loaded, d.ago = d.Load()
 	ctx, cancel := context.WithCancel(t.Context())
 	d.stop = func() { cancel(); synctest.Wait() }
+	t.Cleanup(d.stop) // its last write must not meet the removal of dir
 	go d.Run(ctx)
 	synctest.Wait()
 	return d
