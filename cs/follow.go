@@ -114,12 +114,11 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 func (c *call) unseen() time.Duration {
 	switch {
 	case !c.answered || c.seen.IsZero():
-	case time.Since(c.seen) > 2*pollInCall:
+		return 0
+	case c.cued.IsZero(), time.Since(c.seen) > 2*pollInCall:
 		return time.Since(c.seen)
-	case !c.cued.IsZero():
-		return time.Since(c.cued)
 	}
-	return 0
+	return time.Since(c.cued)
 }
 
 var neverStarted = failed("the module accepted the dial command but made no call")
