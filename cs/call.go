@@ -1,6 +1,7 @@
 package cs
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"strings"
@@ -232,18 +233,23 @@ func (c *call) mayTakeOver(l modem.Call) bool {
 	return !c.goesElsewhere(l)
 }
 
-// goesElsewhere reports whether this is a call for help, and l surely is none.
+// goesElsewhere reports whether this call may be a trigger's, as in test-number
+// mode a test call is, and l surely goes to somebody else.
 func (c *call) goesElsewhere(l modem.Call) bool {
 	const subscriberDigits = 6 // what is left of a number in any of its spellings
 	tail := func(number string) string { return number[max(0, len(number)-subscriberDigits):] }
-	forHelp := c.req.Service == ecall.ToEmergency || c.req.Service == ecall.ToPrivate
+	ours := cmp.Or(c.req.Number, c.order.Number)
+	forHelp := c.req.Service == ecall.ToEmergency || c.req.Service == ecall.ToPrivate || c.req.Service == ecall.ToTest && ours != ""
 	ordinary := len(l.Number) >= subscriberDigits && strings.Trim(l.Number, "+0123456789") == ""
-	return forHelp && ordinary && !c.toPSAP(l) && tail(l.Number) != tail(c.req.Number)
+	return forHelp && ordinary && !c.toPSAP(l) && tail(l.Number) != tail(ours)
 }
 
 // takeOver only looks. Until it has found a call, there is none to hang up.
 func (c *call) takeOver(ctx context.Context) ecall.Report {
 	const tries = 2 // for a module that is slow to answer, or to open
+	if c.req.Service == ecall.ToTest && c.req.Number == "" {
+		_ = c.address(ctx) // without the card's test number, any call will do
+	}
 	for failures := 0; ; {
 		calls, err := c.modem.Calls(ctx)
 		if l, found := pick(calls, c.mayTakeOver); found {

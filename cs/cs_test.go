@@ -243,6 +243,7 @@ func TestCallThatWasLeftBehind(t *testing.T) {
 	takeOver := ecall.Request{Service: ecall.ToEmergency, TakeOver: true}
 	orCallBack := ecall.Request{Service: ecall.ToEmergency, TakeOver: true, OrCallBack: true}
 	private := ecall.Request{Service: ecall.ToPrivate, Number: "07700 900777", TakeOver: true}
+	test := ecall.Request{Service: ecall.ToTest, Number: "07700 900123", TakeOver: true}
 	for name, c := range map[string]struct {
 		listed string
 		found  bool
@@ -253,6 +254,8 @@ func TestCallThatWasLeftBehind(t *testing.T) {
 		"with no number":    {`1,0,0,0,0`, true, takeOver, "answered"},
 		"to a test number":  {`1,0,0,0,0,"+447700900123",145`, false, takeOver, "failed"},
 		"to the private":    {`1,0,0,0,0,"+447700900777",145`, false, private, "answered"},
+		"our test call":     {`1,0,0,0,0,"+447700900123",145`, false, test, "answered"},
+		"not our test call": {`1,0,0,0,0,"+447700900456",145`, false, test, "failed"},
 		"a stranger's":      {`1,1,0,0,0`, true, takeOver, "failed"},
 		"a PSAP's callback": {`1,1,0,0,0`, true, orCallBack, "answered"},
 	} {
