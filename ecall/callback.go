@@ -13,6 +13,9 @@ func (m *Machine) ring(in input) error {
 		in.incoming.HangUp()
 		return errNoCallBack
 	}
+	if m.phase == idle && m.earlierMayCallBack() {
+		m.returnToEarlier() // a test call since then must not mark this MSD as a test
+	}
 	m.timers.stop(pauseOver)
 	m.phase = answering
 	m.call = &call{Call: in.incoming, domain: in.incoming.Domain(), incoming: true}

@@ -80,6 +80,21 @@ func TestCallBackInARedialPause(t *testing.T) {
 	})
 }
 
+func TestTestCallDoesNotSpoilTheCallBackOfAnECall(t *testing.T) {
+	for after, msd := range map[time.Duration]string{time.Minute: "[#2 automatic at 0]", 45 * time.Minute: "[#2 manual test at 1800]"} {
+		bubble(t, live, rowA, func(v *car) {
+			v.complete()
+			v.wait(30 * time.Minute)
+			v.trigger(Test)
+			v.last().answer(BySIP).do(Cleared)
+			v.wait(after)
+			v.ring()
+			v.hear(MSDAsked)
+			want(v, "MSDs", fmt.Sprint(v.seen().inBand), msd)
+		})
+	}
+}
+
 func TestTriggerDuringT9IsANewIncident(t *testing.T) {
 	bubble(t, live, rowA, func(v *car) {
 		v.complete()

@@ -11,6 +11,7 @@ type incident struct {
 	Incident
 	began     time.Time // by the monotonic clock
 	timestamp time.Time // for every MSD
+	t9Ends    time.Time // noted when a later incident begins
 	messageID uint8
 	service   Service
 	// owed is set from a trigger until a call that we dialled is answered.
@@ -57,7 +58,7 @@ var (
 // cancelled button press or a test call cannot cost the PSAP its call-back.
 func (m *Machine) open(t Trigger, timestamp time.Time) {
 	if m.earlier == nil && m.timers.running(t10) {
-		m.earlier = m.incident
+		m.earlier, m.incident.t9Ends = m.incident, m.timers[t9]
 	}
 	m.incident = &incident{
 		Incident:  Incident{Trigger: t},
@@ -160,7 +161,9 @@ func (m *Machine) finish(o Outcome) {
 	}
 	// A PSAP may ring back a call that it saw but could not take.
 	if i.answered || i.MSDDelivered || i.Trigger.Emergency() && o != OutcomeCancelled {
-		m.earlier = nil
+		if i.Trigger.Emergency() || !m.earlierMayCallBack() {
+			m.earlier = nil
+		}
 		m.start(t9)
 		m.startT10()
 		return
@@ -172,6 +175,15 @@ func (m *Machine) finish(o Outcome) {
 	// Nobody heard of this incident. Show its outcome once, then return to the
 	// one before it, if any.
 	m.settle(Note{Event: "outcome", Detail: string(o)}, false)
+	m.returnToEarlier()
+}
+
+// earlierMayCallBack reports whether the PSAP of an earlier eCall is still in its T9.
+func (m *Machine) earlierMayCallBack() bool {
+	return m.earlier != nil && m.earlier.Trigger.Emergency() && time.Now().Before(m.earlier.t9Ends)
+}
+
+func (m *Machine) returnToEarlier() {
 	m.incident, m.earlier = m.earlier, nil
 	if m.timers.stop(retention); m.incident != nil {
 		m.timers.start(retention, keptFor-time.Since(m.incident.began))
