@@ -22,8 +22,8 @@ const (
 // A bearer is one use of a context, from Open until it has been ended.
 type bearer struct {
 	events chan ims.BearerEvent
-	// stop calls its ending off, and returns once nothing more will be sent for it.
-	stop func()
+	cancel func() // calls its ending off
+	ending sync.WaitGroup
 }
 
 var bearerEvents = map[modem.EventKind]ims.BearerEvent{
@@ -57,24 +57,34 @@ func (r *Radio) Open(ctx context.Context, want ims.BearerKind) (ims.Bearer, erro
 	if want == ims.NormalBearer {
 		kind, name = modem.IMSContext, r.cfg.IMSInterface
 	}
+	// An attempt that was given up may still be in here, or get here late. The
+	// context belongs to the latest caller that is still wanted.
 	r.mu.Lock()
-	previous := r.bearers[kind]
-	delete(r.bearers, kind)
+	if err := ctx.Err(); err != nil {
+		r.mu.Unlock()
+		return ims.Bearer{}, err
+	}
+	keep, cancel := context.WithCancel(r.life)
+	previous, b := r.bearers[kind], &bearer{events: make(chan ims.BearerEvent, 16), cancel: cancel}
+	r.bearers[kind] = b
 	r.mu.Unlock()
 	if previous != nil {
-		previous.stop()
+		previous.cancel()
+		previous.ending.Wait()
 	}
 
 	pdn, err := r.modem.Activate(ctx, kind)
-	keep, stop := context.WithCancel(r.life)
-	var ending sync.WaitGroup
-	b := &bearer{events: make(chan ims.BearerEvent, 16), stop: func() { stop(); ending.Wait() }}
-	r.mu.Lock()
-	r.bearers[kind] = b
-	r.mu.Unlock()
-
+	for range len(b.events) {
+		<-b.events // about the context as it was before
+	}
 	link := link{name: name, pdn: pdn, profile: r.modem.Profile()}
-	release := func() { ending.Go(func() { r.release(keep, kind, &link) }) }
+	release := func() {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.bearers[kind] == b {
+			b.ending.Go(func() { r.release(keep, kind, &link) })
+		}
+	}
 	if err == nil && len(pdn.PCSCFs) == 0 {
 		err = errors.New("the network names no P-CSCF")
 	}

@@ -412,3 +412,33 @@ func TestLateActivationIsUndone(t *testing.T) {
 		r.wantFaults()
 	})
 }
+
+func TestAttemptThatWasGivenUpLeavesTheNextItsBearer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, open := bench(t, module.Config{})
+		r := newRig(t, open, "bench", Config{}).start()
+		old, err := r.Open(t.Context(), ims.EmergencyBearer)
+		if err != nil {
+			t.Fatal(err)
+		}
+		current, err := r.Open(t.Context(), ims.EmergencyBearer)
+		if err != nil {
+			t.Fatal(err)
+		}
+		old.Release()
+		givenUp, cancel := context.WithCancel(t.Context())
+		cancel()
+		if _, err := r.Open(givenUp, ims.EmergencyBearer); err == nil {
+			t.Error("an attempt that was given up got a bearer")
+		}
+		time.Sleep(time.Minute)
+		if len(current.Events) != 0 {
+			t.Fatalf("the bearer had the event %q", <-current.Events)
+		}
+		sim.DropBearers()
+		time.Sleep(time.Second)
+		if len(current.Events) != 1 {
+			t.Error("the bearer was no longer up and watched")
+		}
+	})
+}
