@@ -101,6 +101,11 @@ func (m *Machine) dropped() {
 		m.callBackEnded()
 		return
 	}
+	if c.domain == IMS && i.brief >= briefWithNoWait {
+		// A module may not announce SRVCC. A redial would find the call, but a pause would not.
+		m.handedOver()
+		return
+	}
 	m.hangUp()
 	if i.brief++; time.Since(c.since) >= briefCall {
 		i.brief = 0

@@ -160,6 +160,21 @@ func TestClearDown(t *testing.T) {
 	}
 }
 
+func TestUnannouncedSRVCCIsFoundBeforeAPause(t *testing.T) {
+	for next, state := range map[CallEvent]State{Answered: Connected, Failed: Calling} {
+		bubble(t, live, rowA, func(v *car) {
+			v.trigger(Automatic)
+			for range briefWithNoWait + 1 {
+				v.last().answer(BySIP).do(Dropped)
+			}
+			want(v, "looks in the module", v.last().req.TakeOver, true)
+			v.last().do(next)
+			want(v, "state", v.state(), state)
+			want(v, "attempts", v.dialled(), "ims@0 ims@0 ims@0 ims@0")
+		})
+	}
+}
+
 func TestPSAPThatKeepsHangingUpIsNotCalledForEver(t *testing.T) {
 	bubble(t, live, csOnly, func(v *car) {
 		v.trigger(Automatic)
