@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 )
 
 const (
@@ -31,7 +31,7 @@ type call struct {
 	// The rest belongs to Run.
 	req      ecall.Request
 	report   func(ecall.Report) // nil until an incoming call is answered
-	order    modem.Order
+	order    cellular.Order
 	transfer ecall.Transfer
 	outgoing bool
 	id       int  // in the module's list, once listed
@@ -59,16 +59,16 @@ func (c *call) HangUp()            { c.unwant() }
 
 func failed(detail string) ecall.Report { return ecall.Report{Event: ecall.Failed, Detail: detail} }
 
-var purposes = map[ecall.Service]modem.Purpose{
-	ecall.ToEmergency:       modem.ForEmergency,
-	ecall.ToTest:            modem.ForTest,
-	ecall.ToReconfiguration: modem.ForReconfiguration,
-	ecall.ToPrivate:         modem.ForPrivate,
+var purposes = map[ecall.Service]cellular.Purpose{
+	ecall.ToEmergency:       cellular.ForEmergency,
+	ecall.ToTest:            cellular.ForTest,
+	ecall.ToReconfiguration: cellular.ForReconfiguration,
+	ecall.ToPrivate:         cellular.ForPrivate,
 }
 
 // place carries a request out, and returns the call's last report.
 func (c *call) place(ctx context.Context) ecall.Report {
-	c.order = modem.Order{Purpose: purposes[c.req.Service], Automatic: c.req.Automatic, BuiltIn: c.cfg.ModuleModem}
+	c.order = cellular.Order{Purpose: purposes[c.req.Service], Automatic: c.req.Automatic, BuiltIn: c.cfg.ModuleModem}
 	c.lastOrder, c.order.MSD = c.order, c.req.MSD
 	c.forgetEvents()
 	if c.req.TakeOver {
@@ -88,7 +88,7 @@ func (c *call) attempt(ctx context.Context) ecall.Report {
 		return c.follow(ctx, 0)
 	}
 	placed, err := c.dial(ctx)
-	if modem.Refused(err) || modem.CallResult(err) != "" {
+	if cellular.Refused(err) || cellular.CallResult(err) != "" {
 		// The cause may be a call that we did not know of.
 		switch c.makeWay(ctx) {
 		case adopted:
@@ -123,17 +123,17 @@ func (c *call) attempt(ctx context.Context) ecall.Report {
 // command that starts an eCall then only replaces the MSD, and says OK.
 func (c *call) joinedAnother(ctx context.Context) bool {
 	calls, _ := c.modem.Calls(ctx) // follow deals with a module that does not tell
-	_, other := pick(calls, func(l modem.Call) bool {
-		return l.State == modem.Active && (!l.Outgoing || c.goesElsewhere(l))
+	_, other := pick(calls, func(l cellular.Call) bool {
+		return l.State == cellular.Active && (!l.Outgoing || c.goesElsewhere(l))
 	})
 	return other
 }
 
-func (c *call) dial(ctx context.Context) (modem.Placed, error) {
+func (c *call) dial(ctx context.Context) (cellular.Placed, error) {
 	c.forgetEvents()
 	placed, err := c.modem.Dial(ctx, c.order)
 	// A command that was given up may yet make its call.
-	c.inModule = err == nil || ctx.Err() != nil || errors.Is(err, modem.ErrSilent)
+	c.inModule = err == nil || ctx.Err() != nil || errors.Is(err, cellular.ErrSilent)
 	if err == nil {
 		c.hangUpOwed = false
 	}
@@ -143,7 +143,7 @@ func (c *call) dial(ctx context.Context) (modem.Placed, error) {
 // address finds the number for a call that is no emergency.
 func (c *call) address(ctx context.Context) error {
 	s := c.modem.Status()
-	for giveUp := time.After(cardWait); !s.Surveyed || s.Card.State == modem.CardBusy; s = c.modem.Status() {
+	for giveUp := time.After(cardWait); !s.Surveyed || s.Card.State == cellular.CardBusy; s = c.modem.Status() {
 		select {
 		case <-c.wake:
 		case <-ctx.Done():
@@ -152,8 +152,8 @@ func (c *call) address(ctx context.Context) error {
 			return errors.New("the module or its SIM is not ready")
 		}
 	}
-	to := modem.Address{URI: c.req.URI, Number: c.req.Number}
-	if to == (modem.Address{}) {
+	to := c.req.To
+	if to == (ecall.Address{}) {
 		switch c.req.Service {
 		case ecall.ToTest:
 			to = s.Card.Test
@@ -207,11 +207,11 @@ func (c *call) makeWay(ctx context.Context) clearance {
 }
 
 // toPSAP allows for the modules that list an emergency call with no number.
-func (d *Dialer) toPSAP(l modem.Call) bool {
+func (d *Dialer) toPSAP(l cellular.Call) bool {
 	return l.Outgoing && (l.Number == "" || d.modem.Status().IsEmergencyNumber(l.Number))
 }
 
-func (c *call) adopt(l modem.Call) {
+func (c *call) adopt(l cellular.Call) {
 	c.id, c.outgoing, c.listed, c.inModule = l.ID, l.Outgoing, true, true
 	c.hangUpOwed, c.stranger = false, false
 	if c.cfg.ModuleModem && c.modem.Profile().HasModem() && time.Since(c.modem.HandedOver()) > listWait {
@@ -221,9 +221,9 @@ func (c *call) adopt(l modem.Call) {
 
 // mayTakeOver passes over a call that the last daemon had no time to end: a test
 // call or a stranger's must not be taken for the eCall that was to replace it.
-func (c *call) mayTakeOver(l modem.Call) bool {
+func (c *call) mayTakeOver(l cellular.Call) bool {
 	switch {
-	case l.State >= modem.Incoming:
+	case l.State >= cellular.Incoming:
 		return false
 	case time.Since(c.modem.HandedOver()) < listWait:
 		return true // such a call is listed in any odd way
@@ -235,10 +235,10 @@ func (c *call) mayTakeOver(l modem.Call) bool {
 
 // goesElsewhere reports whether this call may be a trigger's, as in test-number
 // mode a test call is, and l surely goes to somebody else.
-func (c *call) goesElsewhere(l modem.Call) bool {
+func (c *call) goesElsewhere(l cellular.Call) bool {
 	const subscriberDigits = 6 // what is left of a number in any of its spellings
 	tail := func(number string) string { return number[max(0, len(number)-subscriberDigits):] }
-	ours := cmp.Or(c.req.Number, c.order.Number)
+	ours := cmp.Or(c.req.To.Number, c.order.Number)
 	forHelp := c.req.Service == ecall.ToEmergency || c.req.Service == ecall.ToPrivate || c.req.Service == ecall.ToTest && ours != ""
 	ordinary := len(l.Number) >= subscriberDigits && strings.Trim(l.Number, "+0123456789") == ""
 	return forHelp && ordinary && !c.toPSAP(l) && tail(l.Number) != tail(ours)
@@ -247,7 +247,7 @@ func (c *call) goesElsewhere(l modem.Call) bool {
 // takeOver only looks. Until it has found a call, there is none to hang up.
 func (c *call) takeOver(ctx context.Context) ecall.Report {
 	const tries = 2 // for a module that is slow to answer, or to open
-	if c.req.Service == ecall.ToTest && c.req.Number == "" {
+	if c.req.Service == ecall.ToTest && c.req.To.Number == "" {
 		_ = c.address(ctx) // without the card's test number, any call will do
 	}
 	for failures := 0; ; {
@@ -259,7 +259,7 @@ func (c *call) takeOver(ctx context.Context) ecall.Report {
 		// After SRVCC the list can lag behind the report.
 		handingOver := time.Since(c.modem.HandedOver()) < listWait
 		switch {
-		case errors.Is(err, modem.ErrNoCallList) && handingOver:
+		case errors.Is(err, cellular.ErrNoCallList) && handingOver:
 			c.inModule = true
 			return c.follow(ctx, 0)
 		case err != nil:
@@ -281,12 +281,12 @@ func (c *call) takeOver(ctx context.Context) ecall.Report {
 
 // refused words a dial that came to nothing.
 func (c *call) refused(ctx context.Context, err error) ecall.Report {
-	if result := modem.CallResult(err); result != "" {
+	if result := cellular.CallResult(err); result != "" {
 		return c.unanswered(ctx, result)
 	}
 	r := failed(err.Error())
-	r.Permanent = errors.Is(err, modem.ErrNoNumber) || errors.Is(err, modem.ErrBadNumber) || errors.Is(err, modem.ErrEmergencyNumber)
-	if modem.Refused(err) {
+	r.Permanent = errors.Is(err, cellular.ErrNoNumber) || errors.Is(err, cellular.ErrBadNumber) || errors.Is(err, cellular.ErrEmergencyNumber)
+	if cellular.Refused(err) {
 		r.Detail = "the module refuses to dial: " + r.Detail
 		c.modem.RefreshSoon()
 	}

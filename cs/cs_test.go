@@ -242,8 +242,8 @@ func TestRestartedDaemonKeepsTheCall(t *testing.T) {
 func TestCallThatWasLeftBehind(t *testing.T) {
 	takeOver := ecall.Request{Service: ecall.ToEmergency, TakeOver: true}
 	orCallBack := ecall.Request{Service: ecall.ToEmergency, TakeOver: true, OrCallBack: true}
-	private := ecall.Request{Service: ecall.ToPrivate, Number: "07700 900777", TakeOver: true}
-	test := ecall.Request{Service: ecall.ToTest, Number: "07700 900123", TakeOver: true}
+	private := ecall.Request{Service: ecall.ToPrivate, To: ecall.Address{Number: "07700 900777"}, TakeOver: true}
+	test := ecall.Request{Service: ecall.ToTest, To: ecall.Address{Number: "07700 900123"}, TakeOver: true}
 	for name, c := range map[string]struct {
 		listed string
 		found  bool
@@ -353,12 +353,12 @@ func TestAddresses(t *testing.T) {
 	}{
 		{card.Spec{}, ecall.Request{Service: ecall.ToTest, Automatic: true}, card.TestNumber},
 		{card.Spec{ECallOnly: true}, ecall.Request{Service: ecall.ToReconfiguration}, card.ReconfigurationNumber},
-		{card.Spec{}, ecall.Request{Service: ecall.ToTest, Number: "07700900999"}, "07700900999"},
-		{card.Spec{}, ecall.Request{Service: ecall.ToPrivate, URI: "tel:+44-7700-900998;ext=1"}, "+447700900998"},
+		{card.Spec{}, ecall.Request{Service: ecall.ToTest, To: ecall.Address{Number: "07700900999"}}, "07700900999"},
+		{card.Spec{}, ecall.Request{Service: ecall.ToPrivate, To: ecall.Address{URI: "tel:+44-7700-900998;ext=1"}}, "+447700900998"},
 		{card.Spec{}, ecall.Request{Service: ecall.ToPrivate}, ""},
-		{card.Spec{}, ecall.Request{Service: ecall.ToTest, URI: "sip:test@example.org"}, ""},
-		{card.Spec{}, ecall.Request{Service: ecall.ToTest, URI: "tel:112"}, ""},
-		{card.Spec{}, ecall.Request{Service: ecall.ToTest, Number: module.LocalEmergencyNumber}, ""},
+		{card.Spec{}, ecall.Request{Service: ecall.ToTest, To: ecall.Address{URI: "sip:test@example.org"}}, ""},
+		{card.Spec{}, ecall.Request{Service: ecall.ToTest, To: ecall.Address{URI: "tel:112"}}, ""},
+		{card.Spec{}, ecall.Request{Service: ecall.ToTest, To: ecall.Address{Number: module.LocalEmergencyNumber}}, ""},
 		{card.Spec{NoECallData: true}, ecall.Request{Service: ecall.ToTest}, ""},
 	} {
 		for _, moduleModem := range []bool{false, true} {

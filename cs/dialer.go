@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
 )
 
@@ -53,10 +53,10 @@ type Config struct {
 
 // A Dialer is an ecall.Dialer for the CS domain.
 type Dialer struct {
-	modem  *modem.Modem
+	modem  *cellular.Module
 	cfg    Config
 	log    *slog.Logger
-	events chan modem.Event
+	events chan cellular.Event
 	wake   chan struct{} // a call is queued, or the module's status has changed
 
 	mu        sync.Mutex
@@ -64,18 +64,18 @@ type Dialer struct {
 	interrupt context.CancelFunc // ends whatever is being done between calls
 
 	// The rest belongs to Run.
-	hangUpOwed bool        // a call of ours may be left in the module
-	stranger   bool        // a call that is not ours may be in the module
-	unattended bool        // Found has been told of it
-	lastOrder  modem.Order // without its MSD; a call-back belongs to it
+	hangUpOwed bool           // a call of ours may be left in the module
+	stranger   bool           // a call that is not ours may be in the module
+	unattended bool           // Found has been told of it
+	lastOrder  cellular.Order // without its MSD; a call-back belongs to it
 }
 
 // New returns a Dialer that does nothing until Run. Call it before the modem's Run.
-func New(m *modem.Modem, cfg Config, log *slog.Logger) *Dialer {
-	d := &Dialer{modem: m, cfg: cfg, log: log, events: make(chan modem.Event, 64), wake: make(chan struct{}, 1), interrupt: func() {}}
-	d.lastOrder.Purpose = modem.ForTest // the one purpose that can do no harm
-	m.Watch(func(e modem.Event) {
-		if e.Kind == modem.StatusChanged {
+func New(m *cellular.Module, cfg Config, log *slog.Logger) *Dialer {
+	d := &Dialer{modem: m, cfg: cfg, log: log, events: make(chan cellular.Event, 64), wake: make(chan struct{}, 1), interrupt: func() {}}
+	d.lastOrder.Purpose = cellular.ForTest // the one purpose that can do no harm
+	m.Watch(func(e cellular.Event) {
+		if e.Kind == cellular.StatusChanged {
 			offer(d.wake, struct{}{})
 		} else {
 			offer(d.events, e) // in a flood, polling makes up for what is lost
@@ -155,7 +155,7 @@ func (d *Dialer) conduct(ctx context.Context, c *call, run func(context.Context)
 		d.hangUp(ctx)
 	}
 	if c.voiceOn {
-		_ = d.modem.SwitchVoice(ctx, modem.VoiceOnEnd) // many modules have done it themselves, and refuse
+		_ = d.modem.SwitchVoice(ctx, cellular.VoiceOnEnd) // many modules have done it themselves, and refuse
 	}
 	if c.req.Service == ecall.ToReconfiguration {
 		d.modem.RereadCard()
@@ -191,14 +191,14 @@ func (d *Dialer) awaitRing(ctx context.Context) *incoming {
 			return nil
 		case <-d.wake:
 		case <-again:
-			if c := d.findRinging(ctx, modem.Event{Kind: modem.CallsChanged}); c != nil {
+			if c := d.findRinging(ctx, cellular.Event{Kind: cellular.CallsChanged}); c != nil {
 				return c
 			}
 		case <-retry:
 			retry = nil
 			d.hangUp(ctx)
 		case e := <-d.events:
-			if e.Kind != modem.Ringing && e.Kind != modem.CallsChanged && (e.Kind != modem.CallEnded || !d.stranger) {
+			if e.Kind != cellular.Ringing && e.Kind != cellular.CallsChanged && (e.Kind != cellular.CallEnded || !d.stranger) {
 				continue
 			}
 			d.stranger = true
@@ -212,7 +212,7 @@ func (d *Dialer) awaitRing(ctx context.Context) *incoming {
 // forgetEvents drops what the module said before a call began.
 func (d *Dialer) forgetEvents() {
 	for range len(d.events) {
-		if e := <-d.events; e.Kind == modem.Ringing || e.Kind == modem.CallsChanged {
+		if e := <-d.events; e.Kind == cellular.Ringing || e.Kind == cellular.CallsChanged {
 			d.stranger = true
 		}
 	}
@@ -225,11 +225,11 @@ func offer[T any](c chan<- T, v T) {
 	}
 }
 
-func pick(calls []modem.Call, fits func(modem.Call) bool) (modem.Call, bool) {
+func pick(calls []cellular.Call, fits func(cellular.Call) bool) (cellular.Call, bool) {
 	for _, c := range calls {
 		if fits(c) {
 			return c, true
 		}
 	}
-	return modem.Call{}, false
+	return cellular.Call{}, false
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 )
 
 // A plain module does not announce the answer, so its list is polled, and only
@@ -32,20 +32,20 @@ type news struct {
 	modem     []ecall.CallEvent // from its in-band modem
 }
 
-var modemEvents = map[modem.EventKind]ecall.CallEvent{
-	modem.MSDRequested: ecall.MSDRequested,
-	modem.MSDDelivered: ecall.MSDDelivered,
-	modem.MSDFailed:    ecall.MSDFailed,
-	modem.ClearDown:    ecall.ClearDown,
+var modemEvents = map[cellular.EventKind]ecall.CallEvent{
+	cellular.MSDRequested: ecall.MSDRequested,
+	cellular.MSDDelivered: ecall.MSDDelivered,
+	cellular.MSDFailed:    ecall.MSDFailed,
+	cellular.ClearDown:    ecall.ClearDown,
 }
 
-func (n *news) add(e modem.Event) {
+func (n *news) add(e cellular.Event) {
 	switch e.Kind {
-	case modem.CallEnded:
+	case cellular.CallEnded:
 		n.ended = e.Result
-	case modem.Gone:
+	case cellular.Gone:
 		n.gone = true
-	case modem.Restarted:
+	case cellular.Restarted:
 		n.restarted = time.Now()
 	default:
 		if event, is := modemEvents[e.Kind]; is {
@@ -54,7 +54,7 @@ func (n *news) add(e modem.Event) {
 	}
 }
 
-func (n *news) drain(events <-chan modem.Event) {
+func (n *news) drain(events <-chan cellular.Event) {
 	for range len(events) {
 		n.add(<-events)
 	}
@@ -67,13 +67,13 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 	var n news
 	n.drain(c.events)
 	n.gone, n.restarted = false, time.Time{}
-	c.switchVoice(ctx, modem.VoiceOnDial)
+	c.switchVoice(ctx, cellular.VoiceOnDial)
 	before := c.modem.Status()
 	began := time.Now()
 	for reached := began; ctx.Err() == nil; {
 		n.drain(c.events)
 		ended, polled := n.ended != "", time.Now()
-		var calls []modem.Call
+		var calls []cellular.Call
 		err := errLost
 		if !n.gone {
 			calls, err = c.modem.Calls(ctx)
@@ -82,7 +82,7 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 			return c.lost()
 		}
 		l, found := c.find(calls)
-		unlisted := errors.Is(err, modem.ErrNoCallList) && !c.listed
+		unlisted := errors.Is(err, cellular.ErrNoCallList) && !c.listed
 		if err == nil || unlisted {
 			reached = time.Now()
 		}
@@ -98,7 +98,7 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 			c.relay(&n)
 			return c.over(ctx, &n, before)
 		case unlisted && time.Since(began) >= listRefusal:
-			c.progress(ctx, modem.Active) // there is no telling, and silence helps nobody
+			c.progress(ctx, cellular.Active) // there is no telling, and silence helps nobody
 		case err == nil && time.Since(began) > wait:
 			return neverStarted
 		case !c.answered && time.Since(reached) > setUpSilence:
@@ -136,27 +136,27 @@ func (c *call) lost() ecall.Report {
 
 // find picks this call from the list. Identifiers are used again, so a call-back
 // can have that of a call which has only just ended.
-func (c *call) find(calls []modem.Call) (modem.Call, bool) {
-	return pick(calls, func(l modem.Call) bool {
-		return l.Outgoing == c.outgoing && (!c.listed || l.ID == c.id) && (!c.answered || l.State < modem.Incoming)
+func (c *call) find(calls []cellular.Call) (cellular.Call, bool) {
+	return pick(calls, func(l cellular.Call) bool {
+		return l.Outgoing == c.outgoing && (!c.listed || l.ID == c.id) && (!c.answered || l.State < cellular.Incoming)
 	})
 }
 
-func (c *call) progress(ctx context.Context, state modem.CallState) {
+func (c *call) progress(ctx context.Context, state cellular.CallState) {
 	switch {
 	case c.answered:
-	case state == modem.Active, state == modem.Held:
+	case state == cellular.Active, state == cellular.Held:
 		c.answered = true
 		c.detach = c.cfg.AttachLine()
 		c.report(ecall.Report{Event: ecall.Answered, Transfer: c.transfer, CallBack: c.req.TakeOver && !c.outgoing})
-		c.switchVoice(ctx, modem.VoiceOnAnswer)
-	case !c.alerted && (state == modem.Alerting || (state == modem.Dialling && c.req.TakeOver)):
+		c.switchVoice(ctx, cellular.VoiceOnAnswer)
+	case !c.alerted && (state == cellular.Alerting || (state == cellular.Dialling && c.req.TakeOver)):
 		c.alerted = true
 		c.report(ecall.Report{Event: ecall.Alerting})
 	}
 }
 
-func (c *call) switchVoice(ctx context.Context, step modem.VoiceStep) {
+func (c *call) switchVoice(ctx context.Context, step cellular.VoiceStep) {
 	err := c.modem.SwitchVoice(ctx, step)
 	if ctx.Err() == nil && (err != nil || !c.voiceOn) {
 		c.cfg.Faults.Report(faultVoicePath, err)
@@ -233,7 +233,7 @@ func (c *call) unanswered(ctx context.Context, detail string) ecall.Report {
 // module that gives no cause must not make every call a drop: the PSAP could
 // never be rid of us. Then the call counts as cleared unless the module has
 // restarted or lost its network.
-func (c *call) over(ctx context.Context, n *news, before modem.Status) ecall.Report {
+func (c *call) over(ctx context.Context, n *news, before cellular.Status) ecall.Report {
 	if c.answered && !c.listed && c.outgoing && n.ended != "" && n.ended != "NO CARRIER" {
 		return ecall.Report{Event: ecall.Dropped, Detail: n.ended} // the answer was only our guess
 	}
@@ -257,7 +257,7 @@ func (c *call) over(ctx context.Context, n *news, before modem.Status) ecall.Rep
 	switch {
 	case n.gone, after.Health != nil, time.Since(n.restarted) < setUpSilence:
 		return ecall.Report{Event: ecall.Dropped, Detail: "the module restarted"}
-	case before.CS.Stat.Registered() && !after.Registered(), before.CS.Stat != modem.NoCoverage && after.CS.Stat == modem.NoCoverage && !after.Registered():
+	case before.CS.Stat.Registered() && !after.Registered(), before.CS.Stat != cellular.NoCoverage && after.CS.Stat == cellular.NoCoverage && !after.Registered():
 		return ecall.Report{Event: ecall.Dropped, Detail: "the network was lost"}
 	}
 	return ecall.Report{Event: ecall.Cleared, Detail: "no cause given"}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 )
 
 // ringEvery is longer than the pause between two RINGs.
@@ -47,13 +47,13 @@ func (c *incoming) miss() ecall.Report {
 }
 
 // findRinging returns nil if no voice call rings. It also notes other calls.
-func (d *Dialer) findRinging(ctx context.Context, cue modem.Event) *incoming {
+func (d *Dialer) findRinging(ctx context.Context, cue cellular.Event) *incoming {
 	calls, err := d.modem.Calls(ctx)
-	unlisted := errors.Is(err, modem.ErrNoCallList)
+	unlisted := errors.Is(err, cellular.ErrNoCallList)
 	d.stranger = len(calls) > 0 || (err != nil && !unlisted)
-	ringing, found := pick(calls, func(c modem.Call) bool { return c.State == modem.Incoming })
-	if !found && (!unlisted || cue.Kind != modem.Ringing) {
-		l, left := pick(calls, func(l modem.Call) bool { return d.toPSAP(l) || !l.Outgoing && l.State == modem.Active })
+	ringing, found := pick(calls, func(c cellular.Call) bool { return c.State == cellular.Incoming })
+	if !found && (!unlisted || cue.Kind != cellular.Ringing) {
+		l, left := pick(calls, func(l cellular.Call) bool { return d.toPSAP(l) || !l.Outgoing && l.State == cellular.Active })
 		if d.unattended = left && !d.hangUpOwed; d.unattended {
 			d.cfg.Found(!l.Outgoing)
 		}
@@ -71,7 +71,7 @@ func (c *incoming) ring(ctx context.Context, dialWaits <-chan struct{}) ecall.Re
 	for lastRing := time.Now(); ; {
 		select {
 		case c.report = <-c.answer:
-			if err := c.modem.Answer(ctx); modem.Refused(err) || modem.CallResult(err) != "" {
+			if err := c.modem.Answer(ctx); cellular.Refused(err) || cellular.CallResult(err) != "" {
 				return failed("cannot answer: " + err.Error())
 			}
 			return c.follow(ctx, 0)
@@ -80,11 +80,11 @@ func (c *incoming) ring(ctx context.Context, dialWaits <-chan struct{}) ecall.Re
 		case <-dialWaits:
 			return c.miss()
 		case e := <-c.events:
-			if e.Kind == modem.Ringing {
+			if e.Kind == cellular.Ringing {
 				lastRing = time.Now()
 				continue
 			}
-			if e.Kind == modem.CallEnded && !c.listed {
+			if e.Kind == cellular.CallEnded && !c.listed {
 				lastRing = time.Time{}
 			}
 		case <-time.After(pollInCall):

@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
 	"github.com/ivsd/ivsd/internal/attest"
 	"github.com/ivsd/ivsd/internal/bench/module"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
 )
 
@@ -32,14 +32,14 @@ type rig struct {
 	kill     func()
 }
 
-func newRig(t testing.TB, open modem.Opener, profile string, moduleModem bool) *rig {
-	p, err := modem.LoadProfile(profile)
+func newRig(t testing.TB, open cellular.Opener, profile string, moduleModem bool) *rig {
+	p, err := cellular.LoadProfile(profile)
 	if err != nil {
 		t.Fatal(err)
 	}
 	log := slog.New(slog.DiscardHandler)
 	r := &rig{t: t, rings: make(chan ecall.Incoming, 10)}
-	r.Dialer = New(modem.New(modem.Config{Open: open, Profile: p}, log), Config{
+	r.Dialer = New(cellular.New(cellular.Config{Open: open, Profile: p}, log), Config{
 		ModuleModem: moduleModem, Faults: &r.faults,
 		Ring:       func(c ecall.Incoming) { r.rings <- c },
 		Found:      func(bool) { r.found.Add(1) },
@@ -64,7 +64,7 @@ func (r *rig) run() {
 	r.t.Cleanup(r.kill)
 }
 
-func bench(t *testing.T, cfg module.Config) (*module.Module, modem.Opener) {
+func bench(t *testing.T, cfg module.Config) (*module.Module, cellular.Opener) {
 	m := module.New(cfg)
 	t.Cleanup(m.Close)
 	return m, func() (io.ReadWriteCloser, error) { return m.Open(module.Main) }

@@ -25,10 +25,10 @@ const (
 // A Request describes one attempt.
 type Request struct {
 	Service Service
-	// Number and URI are the configured address of any service but ToEmergency.
-	// If both are empty the dialler takes the SIM's. With no address at all, or
-	// with an emergency number as the address, the attempt fails.
-	Number, URI string
+	// To is the configured address of any service but ToEmergency. If it is empty
+	// the dialler takes the SIM's. With no address at all, or with an emergency
+	// number as the address, the attempt fails.
+	To Address
 	// Automatic chooses the URN, or the emergency service category.
 	Automatic bool
 	// Urgent is set for an automatic or manual trigger, whomever it calls. Other calls give way to it.

@@ -114,11 +114,9 @@ func (m *Machine) dialNext() {
 
 func (m *Machine) dial(d Domain, blind bool) {
 	i := m.incident
-	to := m.cfg.Settings.address(i.service)
 	m.connect(&call{domain: d, blind: blind}, Request{
 		Service:   i.service,
-		Number:    to.Number,
-		URI:       to.URI,
+		To:        m.cfg.Settings.address(i.service),
 		Automatic: i.Trigger == Automatic,
 		Urgent:    i.Trigger.Emergency(),
 		MSD:       m.msd(),

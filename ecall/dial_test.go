@@ -145,7 +145,7 @@ func TestTestNumberModeNeverCalls112(t *testing.T) {
 		v.refuseAll(2 * time.Hour)
 		for _, c := range v.seen().calls {
 			want(v, "service", c.req.Service, ToTest)
-			want(v, "number", c.req.Number, "+15550100")
+			want(v, "number", c.req.To.Number, "+15550100")
 			want(v, "MSD", string(c.req.MSD), "#1 automatic test at 0")
 		}
 	})
@@ -186,7 +186,7 @@ func TestPrivateECallFallsBackTo112(t *testing.T) {
 			bubble(t, s, csOnly, func(v *car) {
 				v.trigger(Automatic)
 				private := v.last()
-				want(v, "number", private.req.Number, "+15550199")
+				want(v, "number", private.req.To.Number, "+15550199")
 				fail(v)
 				want(v, "private call ended", private.hungUp, true)
 				want(v, "service", v.last().req.Service, ToEmergency)

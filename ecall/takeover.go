@@ -125,7 +125,7 @@ func (m *Machine) takeOver(c *call) {
 	m.start(xTakeOver)
 	i := m.incident
 	m.connect(c, Request{
-		Service: i.service, Number: m.cfg.Settings.address(i.service).Number, Automatic: i.Trigger == Automatic,
+		Service: i.service, To: m.cfg.Settings.address(i.service), Automatic: i.Trigger == Automatic,
 		TakeOver: true, OrCallBack: c.incoming || m.timers.running(t2) || i.answered && !i.owed,
 	})
 	m.cfg.Voice.Switch(Muted)

@@ -12,7 +12,9 @@ import (
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
 	"github.com/ivsd/ivsd/internal/codec"
+	"github.com/ivsd/ivsd/internal/edata"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/ipcan"
 	"github.com/ivsd/ivsd/internal/ipsec"
 	"github.com/ivsd/ivsd/internal/voice"
 )
@@ -41,11 +43,13 @@ type Config struct {
 
 // Parts are the rest of the daemon, as the agent needs it.
 type Parts struct {
-	Network Network
+	Network ipcan.Network
 	// Attach gives the far end's audio to the voice pump.
 	Attach func(voice.Link) (detach func())
 	// Ring offers a call-back. It must not block.
-	Ring   func(ecall.Incoming)
+	Ring func(ecall.Incoming)
+	// Inbox takes what the PSAP sends over the data channel.
+	Inbox  *edata.Inbox
 	Faults *fault.Set
 	Log    *slog.Logger
 	// Trace logs every SIP message, identities and MSD included.
@@ -77,11 +81,10 @@ const (
 
 // An Agent is the IMS user agent. It is an ecall.Dialer.
 type Agent struct {
-	cfg Config
-	Parts
+	cfg     Config
+	parts   Parts
 	sas     *ipsec.Table
-	inbox   dataInbox
-	bearers map[BearerKind]*slot
+	bearers map[ipcan.BearerKind]*slot
 
 	// ctx ends when the daemon stops, and deadline shutdownGrace after that.
 	ctx, deadline context.Context
@@ -97,8 +100,8 @@ type Agent struct {
 // New makes an agent. It does no I/O, and has no socket until the first call.
 func New(cfg Config, parts Parts) *Agent {
 	a := &Agent{
-		cfg: cfg, Parts: parts, sas: ipsec.NewTable(nil), calls: map[string]*call{},
-		bearers: map[BearerKind]*slot{EmergencyBearer: {turn: newTurn()}, NormalBearer: {turn: newTurn()}},
+		cfg: cfg, parts: parts, sas: ipsec.NewTable(nil), calls: map[string]*call{},
+		bearers: map[ipcan.BearerKind]*slot{ipcan.EmergencyBearer: {turn: newTurn()}, ipcan.NormalBearer: {turn: newTurn()}},
 	}
 	a.ctx, a.stop = context.WithCancel(context.Background())
 	a.deadline, a.expire = context.WithCancel(context.Background())

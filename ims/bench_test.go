@@ -56,7 +56,7 @@ func TestProtectedCallAndCallbackWithTheBench(t *testing.T) {
 		report := server.Report()
 		want := psap.Registration{Emergency: true, Authenticated: true, Resynchronised: true, Protected: true}
 		if len(report.Problems) > 0 || report.Registrations[0] != want || !report.Registrations[1].Protected ||
-			len(report.Data) != 1 || len(report.Data[0].Body) != 100000 || len(r.ReceivedData()) != 1 {
+			len(report.Data) != 1 || len(report.Data[0].Body) != 100000 || len(r.parts.Inbox.List()) != 1 {
 			t.Errorf("problems %q, registrations %+v", report.Problems, report.Registrations)
 		}
 	})

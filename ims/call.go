@@ -6,6 +6,8 @@ import (
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
+	"github.com/ivsd/ivsd/internal/edata"
+	"github.com/ivsd/ivsd/internal/ipcan"
 	"github.com/ivsd/ivsd/internal/media"
 )
 
@@ -145,7 +147,7 @@ func (c *call) connect(d *dialog, transfer ecall.Transfer) {
 	c.a.mu.Lock()
 	c.a.connected = c
 	c.a.mu.Unlock()
-	c.detach = c.a.Attach(c.audio)
+	c.detach = c.a.parts.Attach(c.audio)
 	c.tell(ecall.Report{Event: ecall.Answered, Transfer: transfer})
 }
 
@@ -206,15 +208,15 @@ func (c *call) finish() {
 	if c.audio != nil {
 		c.audio.Close()
 	}
-	c.closeData(ErrNoCall)
+	c.closeData(edata.ErrNoCall)
 	for _, t := range []*timer{&c.resend, &c.refresh, &c.offerLimit} {
 		t.stop()
 	}
 	c.limit.start(&c.mailbox, transactionLife, func() { c.loose = 0 })
 }
 
-func (c *call) onBearer(event BearerEvent) {
-	if event == BearerLost {
+func (c *call) onBearer(event ipcan.BearerEvent) {
+	if event == ipcan.BearerLost {
 		c.handingOver = false
 		c.fail(causeBearerLost, errBearerLost.Error())
 		c.loose = 0 // nothing can come any more
@@ -223,11 +225,11 @@ func (c *call) onBearer(event BearerEvent) {
 	if c.stage != confirmed && (c.stage != inviting || !c.alerted) {
 		return // only a call that is ringing or answered can be handed over
 	}
-	c.handingOver = event == HandoverStarted
+	c.handingOver = event == ipcan.HandoverStarted
 	switch {
-	case event == HandoverDone:
+	case event == ipcan.HandoverDone:
 		c.end(ecall.Report{Event: ecall.HandedOver})
-	case event == HandoverAbandoned && c.held != nil:
+	case event == ipcan.HandoverAbandoned && c.held != nil:
 		was := c.stage
 		c.end(*c.held)
 		c.leave(was, causeBearerLost)

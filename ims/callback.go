@@ -8,6 +8,7 @@ import (
 	"github.com/ivsd/ivsd/ims/internal/body"
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 const (
@@ -53,19 +54,19 @@ func (a *Agent) stayRegistered(ctx context.Context) {
 		}
 		pause, retry = retry, min(2*retry, lastRetry)
 		if err != nil && ctx.Err() == nil {
-			a.Log.Info("not reachable for a call-back over IMS", "cause", err, "retry", pause)
+			a.parts.Log.Info("not reachable for a call-back over IMS", "cause", err, "retry", pause)
 		}
 	}
 }
 
 // beRegistered returns when the normal registration is lost, or cannot be had.
 func (a *Agent) beRegistered(ctx context.Context) error {
-	if _, ok := a.subscriber(NormalBearer); !ok {
+	if _, ok := a.subscriber(ipcan.NormalBearer); !ok {
 		return errNoCredentials
 	}
 	limited, cancel := context.WithTimeout(ctx, transactionLife)
 	defer cancel()
-	l, err := a.acquire(limited, NormalBearer)
+	l, err := a.acquire(limited, ipcan.NormalBearer)
 	if err != nil {
 		return err
 	}
@@ -135,7 +136,7 @@ func (c *call) offerCallback(f *flow, in *sipio.Incoming) {
 	}
 	c.stage = ringing
 	c.limit.start(&c.mailbox, transactionLife, func() { c.fail("", "not answered") })
-	c.a.Ring(c)
+	c.a.parts.Ring(c)
 }
 
 // Domain is IMS.

@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/internal/edata"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 // callBack is a new dialog towards the port that a message came from.
@@ -66,7 +68,7 @@ func afterCall(t *testing.T) (*rig, *peer, *seen) {
 	register.grant(3600)
 	a.clear(a.answer(p))
 	r.network.mu.Lock()
-	r.network.openErr = ErrNoCall // no normal registration, to keep to the script
+	r.network.openErr = edata.ErrNoCall // no normal registration, to keep to the script
 	r.network.mu.Unlock()
 	r.AwaitCallback(true)
 	return r, p, register
@@ -131,6 +133,6 @@ func TestRegistersAgainWhenTheBearerIsLost(t *testing.T) {
 	first := p.expect("REGISTER")
 	first.grant(3600)
 	first.callBack().ask("OPTIONS", "200")
-	r.network.send(BearerLost)
+	r.network.send(ipcan.BearerLost)
 	p.expect("REGISTER").has("CSeq: ^1 ", "Contact: expires=600000")
 }

@@ -10,16 +10,8 @@ import (
 	"github.com/pion/sdp/v3"
 
 	"github.com/ivsd/ivsd/ims/internal/sipio"
+	"github.com/ivsd/ivsd/internal/edata"
 	"github.com/ivsd/ivsd/internal/msrp"
-)
-
-// MaxDataSize is the size limit of one item on the data channel, in bytes.
-const MaxDataSize = msrp.MaxSize
-
-// Errors of SendData.
-var (
-	ErrNoCall       = errors.New("no IMS call is connected, and the data channel exists only in one")
-	ErrDataTooLarge = fmt.Errorf("the data is larger than the limit of %d bytes", MaxDataSize)
 )
 
 // A dataChannel is a call's MSRP stream. Nothing that goes wrong with it ends
@@ -33,8 +25,8 @@ type dataChannel struct {
 // SendData sends one item to the PSAP, opening the data channel if need be. It
 // returns when the PSAP has confirmed it.
 func (a *Agent) SendData(ctx context.Context, contentType string, data []byte) error {
-	if len(data) > MaxDataSize {
-		return ErrDataTooLarge
+	if len(data) > edata.MaxSize {
+		return edata.ErrTooLarge
 	}
 	for {
 		a.mu.Lock()
@@ -42,7 +34,7 @@ func (a *Agent) SendData(ctx context.Context, contentType string, data []byte) e
 		a.mu.Unlock()
 		channel, pause := make(chan *dataChannel, 1), time.Duration(0)
 		if c == nil || !c.post(func() { pause = c.glarePause(); channel <- c.needData() }) {
-			return ErrNoCall
+			return edata.ErrNoCall
 		}
 		var ch *dataChannel
 		select {
@@ -51,7 +43,7 @@ func (a *Agent) SendData(ctx context.Context, contentType string, data []byte) e
 			return ctx.Err()
 		}
 		if ch == nil {
-			return ErrNoCall
+			return edata.ErrNoCall
 		}
 		if err := ch.Send(ctx, contentType, data); !errors.Is(err, errGlare) || !sleep(ctx, pause) {
 			return err
@@ -86,7 +78,7 @@ func (c *call) openData() *dataChannel {
 }
 
 func (c *call) newData(passive bool) (*msrp.Session, error) {
-	return msrp.New(msrp.Config{Local: c.flow.port.Addr().Addr(), Control: sipio.BindToDevice(c.link.Interface), Receive: c.a.inbox.add}, passive)
+	return msrp.New(msrp.Config{Local: c.flow.port.Addr().Addr(), Control: sipio.BindToDevice(c.link.Interface), Receive: c.a.parts.Inbox.Add}, passive)
 }
 
 func (c *call) closeData(cause error) {

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/ivsd/ivsd/internal/edata"
 )
 
 // A desk is the PSAP's end of a data channel.
@@ -107,15 +109,15 @@ func TestWeOpenTheDataChannel(t *testing.T) {
 	path := reinvite.find("body", "a=path:(.*)\r")
 	l.ask("INVITE", "200", answer).has("body: a=path:" + path) // a refresh keeps it
 	d.send(path, "on our way")
-	items := r.ReceivedData()
-	if _, data, _ := r.FetchData(1); len(items) != 1 || items[0].ContentType != "text/plain" || string(data) != "on our way" {
+	items := r.parts.Inbox.List()
+	if _, data, _ := r.parts.Inbox.Fetch(1); len(items) != 1 || items[0].ContentType != "text/plain" || string(data) != "on our way" {
 		t.Errorf("received %+v: %q", items, data)
 	}
 	a.clear(l)
 	if _, err := d.lines.ReadByte(); err == nil {
 		t.Error("the channel has outlived the call")
 	}
-	if err := <-r.sendData("{}"); !errors.Is(err, ErrNoCall) {
+	if err := <-r.sendData("{}"); !errors.Is(err, edata.ErrNoCall) {
 		t.Errorf("after the call: %v", err)
 	}
 }
@@ -159,7 +161,7 @@ func TestDataChannelInTheFirstInvite(t *testing.T) {
 func TestAFailedDataChannelLeavesTheCallAlone(t *testing.T) {
 	t.Parallel()
 	r, p, a, l := connected(t)
-	if err := r.SendData(t.Context(), "a/b", make([]byte, MaxDataSize+1)); !errors.Is(err, ErrDataTooLarge) {
+	if err := r.SendData(t.Context(), "a/b", make([]byte, edata.MaxSize+1)); !errors.Is(err, edata.ErrTooLarge) {
 		t.Errorf("too much data: %v", err)
 	}
 	d := newDesk(t)
@@ -189,24 +191,4 @@ func TestAFailedDataChannelLeavesTheCallAlone(t *testing.T) {
 		}
 	}
 	a.clear(l)
-}
-
-func TestReceivedDataIsBounded(t *testing.T) {
-	var a Agent
-	for range maxItems + 3 {
-		a.inbox.add("\x1b[2J", []byte("x"))
-	}
-	if items := a.ReceivedData(); len(items) != maxItems || items[0].ID != 4 || items[0].ContentType != "application/octet-stream" {
-		t.Errorf("%d items from %+v", len(items), items[0])
-	}
-	for range 5 {
-		a.inbox.add("a/b", make([]byte, MaxDataSize))
-	}
-	if items := a.ReceivedData(); len(items) != 4 {
-		t.Errorf("%d large items", len(items))
-	}
-	a.EraseData()
-	if _, _, ok := a.FetchData(maxItems + 8); ok || len(a.ReceivedData()) > 0 {
-		t.Error("not erased")
-	}
 }

@@ -88,7 +88,7 @@ func (c *call) next(d *dialog, method string) *sipio.Message {
 }
 
 func (c *call) addAccess(h *field.Header) {
-	h.Add("P-Access-Network-Info", accessInfo(c.a.Network.Serving()))
+	h.Add("P-Access-Network-Info", accessInfo(c.a.parts.Network.Serving()))
 }
 
 // introduce adds what goes into every message that makes or refreshes a dialog.

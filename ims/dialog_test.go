@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 // connected starts a rig with an answered call.
@@ -244,7 +245,7 @@ func TestDrops(t *testing.T) {
 		},
 		"bearer lost": func(t *testing.T) {
 			r, p, a, _ := connected(t)
-			r.network.send(BearerLost)
+			r.network.send(ipcan.BearerLost)
 			a.expect(dropped("bearer lost"))
 			p.expect("BYE").has("Reason: ^RELEASE_CAUSE;cause=3")
 			a = r.dial()
@@ -257,7 +258,7 @@ func TestDrops(t *testing.T) {
 			r, p := start(t, withSIM)
 			a := r.dial()
 			p.expect("REGISTER")
-			r.network.send(BearerLost)
+			r.network.send(ipcan.BearerLost)
 			a.expect(failed("bearer lost"))
 		},
 		"the network's BYE": func(t *testing.T) {
@@ -278,18 +279,18 @@ func TestSRVCC(t *testing.T) {
 	handedOver := ecall.Report{Event: ecall.HandedOver}
 	for name, c := range map[string]struct {
 		bye   bool
-		later []BearerEvent
+		later []ipcan.BearerEvent
 		want  ecall.Report
 	}{
-		"done":                         {false, []BearerEvent{HandoverDone}, handedOver},
-		"the bearer goes first":        {false, []BearerEvent{BearerLost, HandoverDone}, handedOver},
-		"the old leg is cleared first": {true, []BearerEvent{HandoverDone}, handedOver},
-		"abandoned after a BYE":        {true, []BearerEvent{HandoverAbandoned}, cleared},
-		"abandoned with no bearer":     {false, []BearerEvent{BearerLost, HandoverAbandoned}, ecall.Report{Event: ecall.Dropped, Detail: "bearer lost"}},
+		"done":                         {false, []ipcan.BearerEvent{ipcan.HandoverDone}, handedOver},
+		"the bearer goes first":        {false, []ipcan.BearerEvent{ipcan.BearerLost, ipcan.HandoverDone}, handedOver},
+		"the old leg is cleared first": {true, []ipcan.BearerEvent{ipcan.HandoverDone}, handedOver},
+		"abandoned after a BYE":        {true, []ipcan.BearerEvent{ipcan.HandoverAbandoned}, cleared},
+		"abandoned with no bearer":     {false, []ipcan.BearerEvent{ipcan.BearerLost, ipcan.HandoverAbandoned}, ecall.Report{Event: ecall.Dropped, Detail: "bearer lost"}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			r, p, a, l := connected(t)
-			r.network.send(HandoverStarted)
+			r.network.send(ipcan.HandoverStarted)
 			eventually(t, "the call knows of the handover", func() bool {
 				knows := make(chan bool)
 				call := a.Call.(*call)

@@ -60,14 +60,14 @@ func (f *flow) listen(protected bool) (*sipio.Endpoint, error) {
 	if t := sipio.Transport(strings.ToUpper(a.cfg.Transport)); t == sipio.UDP || t == sipio.TCP {
 		cfg.Force = t
 	}
-	if a.Trace {
-		cfg.Trace = func(direction, wire string) { a.Log.Info("SIP", "direction", direction, "message", wire) }
+	if a.parts.Trace {
+		cfg.Trace = func(direction, wire string) { a.parts.Log.Info("SIP", "direction", direction, "message", wire) }
 	}
 	port, err := sipio.Listen(cfg)
 	if err != nil {
 		err = fmt.Errorf("%w: %w", errNoPort, sipio.Anonymous(err))
 	}
-	a.Faults.Report(faultPort, err)
+	a.parts.Faults.Report(faultPort, err)
 	return port, err
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/ims/internal/field"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 // newID makes a Call-ID or a tag that says nothing about the unit.
@@ -26,7 +27,7 @@ type subscriber struct {
 
 // subscriberOf takes the ISIM's identities, or derives them from the IMSI
 // (TS 23.003 13.2 to 13.4B). It fails if the unit has no credentials.
-func subscriberOf(id Identity, serving Serving) (subscriber, bool) {
+func subscriberOf(id ipcan.Identity, serving ipcan.Serving) (subscriber, bool) {
 	if !isDigits(id.IMSI) || len(id.IMSI) < 6 {
 		return subscriber{}, false
 	}
@@ -75,7 +76,7 @@ func instanceID(imei string) string {
 }
 
 func (a *Agent) instanceParam() string {
-	if urn := instanceID(a.Network.Identity().IMEI); urn != "" {
+	if urn := instanceID(a.parts.Network.Identity().IMEI); urn != "" {
 		return `;+sip.instance="<` + urn + `>"`
 	}
 	return ""
@@ -87,13 +88,13 @@ const mmtel = `;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel"`
 
 // accessInfo is the value of P-Access-Network-Info (TS 24.229 7.2A.4.3). An IMS
 // call with a module that does not name its access is most likely on LTE.
-func accessInfo(s Serving) string {
-	access := cmp.Or(s.Access, EUTRAN)
+func accessInfo(s ipcan.Serving) string {
+	access := cmp.Or(s.Access, ipcan.EUTRAN)
 	if s.MCC == "" || s.MNC == "" || s.Area == "" || s.Cell == "" {
 		return string(access)
 	}
 	areaDigits, cellDigits := 4, 7
-	if access == NR {
+	if access == ipcan.NR {
 		areaDigits, cellDigits = 6, 9
 	} else if len(s.Area) == 6 { // E-UTRA on a 5G core
 		areaDigits = 6
@@ -125,15 +126,15 @@ func (a *Agent) target(req ecall.Request) (string, error) {
 	default:
 		return urnManual, nil
 	}
-	id := a.Network.Identity()
-	to := Address{req.URI, req.Number}
-	if to == (Address{}) {
-		to = map[ecall.Service]Address{ecall.ToTest: id.Test, ecall.ToReconfiguration: id.Reconfiguration}[req.Service]
+	id := a.parts.Network.Identity()
+	to := req.To
+	if to == (ecall.Address{}) {
+		to = map[ecall.Service]ecall.Address{ecall.ToTest: id.Test, ecall.ToReconfiguration: id.Reconfiguration}[req.Service]
 	}
 	uri := to.URI
 	if uri == "" && to.Number != "" {
 		uri = "tel:" + to.Number
-		if s, ok := subscriberOf(id, a.Network.Serving()); ok && to.Number[0] != '+' { // RFC 3966 5.1.5
+		if s, ok := subscriberOf(id, a.parts.Network.Serving()); ok && to.Number[0] != '+' { // RFC 3966 5.1.5
 			uri += ";phone-context=" + s.domain
 		}
 	}
@@ -160,5 +161,5 @@ func (a *Agent) reachesPSAP(uri string) bool {
 	}
 	number := strings.NewReplacer("-", "", ".", "", "(", "", ")", "").Replace(user)
 	return strings.HasPrefix(uri, urnSOS) || user == "sos" || number == "112" || number == "911" ||
-		isDigits(strings.TrimPrefix(number, "+")) && a.Network.IsEmergencyNumber(number)
+		isDigits(strings.TrimPrefix(number, "+")) && a.parts.Network.IsEmergencyNumber(number)
 }

@@ -3,21 +3,23 @@ package ims
 import (
 	"slices"
 	"testing"
+
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 func TestDerivedDomain(t *testing.T) {
 	for _, c := range []struct {
-		id      Identity
-		serving Serving
+		id      ipcan.Identity
+		serving ipcan.Serving
 		want    string
 	}{
-		{Identity{IMSI: "234150999999999", MNCDigits: 2}, Serving{}, "ims.mnc015.mcc234.3gppnetwork.org"}, // TS 23.003 13.2
-		{Identity{IMSI: "405854999999999", MNCDigits: 3}, Serving{}, "ims.mnc854.mcc405.3gppnetwork.org"},
-		{Identity{IMSI: "405854999999999"}, Serving{MCC: "405", MNC: "854"}, "ims.mnc854.mcc405.3gppnetwork.org"},
-		{Identity{IMSI: "310260999999999"}, Serving{MCC: "262", MNC: "01"}, "ims.mnc260.mcc310.3gppnetwork.org"},
-		{Identity{IMSI: "262010999999999", IMPI: "half@isim"}, Serving{}, "ims.mnc001.mcc262.3gppnetwork.org"},
-		{Identity{IMSI: "ERROR"}, Serving{}, ""},
-		{Identity{IMSI: "262"}, Serving{}, ""},
+		{ipcan.Identity{IMSI: "234150999999999", MNCDigits: 2}, ipcan.Serving{}, "ims.mnc015.mcc234.3gppnetwork.org"}, // TS 23.003 13.2
+		{ipcan.Identity{IMSI: "405854999999999", MNCDigits: 3}, ipcan.Serving{}, "ims.mnc854.mcc405.3gppnetwork.org"},
+		{ipcan.Identity{IMSI: "405854999999999"}, ipcan.Serving{MCC: "405", MNC: "854"}, "ims.mnc854.mcc405.3gppnetwork.org"},
+		{ipcan.Identity{IMSI: "310260999999999"}, ipcan.Serving{MCC: "262", MNC: "01"}, "ims.mnc260.mcc310.3gppnetwork.org"},
+		{ipcan.Identity{IMSI: "262010999999999", IMPI: "half@isim"}, ipcan.Serving{}, "ims.mnc001.mcc262.3gppnetwork.org"},
+		{ipcan.Identity{IMSI: "ERROR"}, ipcan.Serving{}, ""},
+		{ipcan.Identity{IMSI: "262"}, ipcan.Serving{}, ""},
 	} {
 		if got, ok := subscriberOf(c.id, c.serving); got.domain != c.want || ok != (c.want != "") {
 			t.Errorf("%+v: %q", c.id, got.domain)
@@ -39,10 +41,10 @@ func TestChoiceOfIdentities(t *testing.T) {
 }
 
 func TestAccessInfo(t *testing.T) {
-	for want, s := range map[string]Serving{
-		"3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=1112233C476B4321": {Access: EUTRAN, MCC: "111", MNC: "22", Area: "33c4", Cell: "076B4321"}, // TS 24.229 7.2A.15.3
-		"3GPP-NR-FDD;utran-cell-id-3gpp=11122200000A00000000B": {Access: NR, MCC: "111", MNC: "222", Area: "A", Cell: "000000000B"},
-		"3GPP-UTRAN-FDD":   {Access: UTRAN, MCC: "111", MNC: "22"},
+	for want, s := range map[string]ipcan.Serving{
+		"3GPP-E-UTRAN-FDD;utran-cell-id-3gpp=1112233C476B4321": {Access: ipcan.EUTRAN, MCC: "111", MNC: "22", Area: "33c4", Cell: "076B4321"}, // TS 24.229 7.2A.15.3
+		"3GPP-NR-FDD;utran-cell-id-3gpp=11122200000A00000000B": {Access: ipcan.NR, MCC: "111", MNC: "222", Area: "A", Cell: "000000000B"},
+		"3GPP-UTRAN-FDD":   {Access: ipcan.UTRAN, MCC: "111", MNC: "22"},
 		"3GPP-E-UTRAN-FDD": {},
 	} {
 		if got := accessInfo(s); got != want {

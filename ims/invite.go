@@ -10,6 +10,7 @@ import (
 	"github.com/ivsd/ivsd/ims/internal/body"
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
+	"github.com/ivsd/ivsd/internal/ipcan"
 	"github.com/ivsd/ivsd/msd"
 )
 
@@ -27,7 +28,7 @@ func (c *call) dial(req ecall.Request) {
 	var adv advice
 	ctx, cancel := context.WithTimeout(c.wanted, c.a.cfg.EmergReg)
 	if c.emergency {
-		adv = c.a.history(EmergencyBearer).advise()
+		adv = c.a.history(ipcan.EmergencyBearer).advise()
 		err = c.reachEmergency(ctx, adv)
 	} else {
 		err = c.reachNormal(ctx)
@@ -42,10 +43,10 @@ func (c *call) dial(req ecall.Request) {
 }
 
 func (c *call) reachNormal(ctx context.Context) error {
-	if _, ok := c.a.subscriber(NormalBearer); !ok {
+	if _, ok := c.a.subscriber(ipcan.NormalBearer); !ok {
 		return errNoCredentials
 	}
-	l, err := c.a.acquire(ctx, NormalBearer)
+	l, err := c.a.acquire(ctx, ipcan.NormalBearer)
 	if err != nil {
 		return err
 	}
@@ -64,7 +65,7 @@ func (c *call) reachEmergency(ctx context.Context, adv advice) error {
 	if a.cfg.SkipEmergencyRegistration && !adv.mustRegister && !adv.anonymous && c.borrowNormal() {
 		return nil
 	}
-	l, err := a.acquire(ctx, EmergencyBearer)
+	l, err := a.acquire(ctx, ipcan.EmergencyBearer)
 	if err != nil {
 		return err
 	}
@@ -81,12 +82,12 @@ func (c *call) reachEmergency(ctx context.Context, adv advice) error {
 	case l.ctx.Err() != nil, c.wanted.Err() != nil:
 		return err
 	case ctx.Err() != nil && !errors.Is(err, errNoCredentials), errors.Is(err, errNoResponse):
-		a.history(EmergencyBearer).registrationTimedOut()
+		a.history(ipcan.EmergencyBearer).registrationTimedOut()
 		return errors.New("not registered within emerg-reg")
 	case adv.noAnonymous && !ordersAnonymous(err):
 		return fmt.Errorf("the network bars unregistered calls: %w", err)
 	case !errors.Is(err, errNoCredentials):
-		a.Log.Warn("calling unregistered", "cause", err)
+		a.parts.Log.Warn("calling unregistered", "cause", err)
 	}
 	c.flow, err = l.unregistered(c.wanted)
 	return err
@@ -104,10 +105,10 @@ func ordersAnonymous(err error) bool {
 
 // borrowNormal takes the normal registration for an emergency call, if the unit has one at home.
 func (c *call) borrowNormal() bool {
-	if c.a.Network.Serving().Roaming {
+	if c.a.parts.Network.Serving().Roaming {
 		return false
 	}
-	l := c.a.join(NormalBearer)
+	l := c.a.join(ipcan.NormalBearer)
 	if l == nil {
 		return false
 	}
@@ -211,7 +212,7 @@ func (c *call) locate(h *field.Header, encoded []byte, caller string) []body.Par
 	}
 	var at body.Point
 	at.Latitude, at.Longitude = m.Location.Degrees()
-	device := cmp.Or(instanceID(c.a.Network.Identity().IMEI), "urn:uuid:00000000-0000-0000-0000-000000000000")
+	device := cmp.Or(instanceID(c.a.parts.Network.Identity().IMEI), "urn:uuid:00000000-0000-0000-0000-000000000000")
 	part := body.Part{Type: body.TypePIDF, ID: body.NewID(), Disposition: "render;handling=optional", Data: body.Location(caller, device, at)}
 	h.Add("Geolocation", "<cid:"+part.ID+">")
 	h.Add("Geolocation-Routing", "yes")

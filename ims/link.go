@@ -6,11 +6,13 @@ import (
 	"fmt"
 	"net/netip"
 	"time"
+
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 // linger is how long a bearer outlives its last user: for a redial on the
 // emergency one, and until the wait for a call-back begins on the normal one.
-var linger = map[BearerKind]time.Duration{EmergencyBearer: transactionLife, NormalBearer: callbackDelay + 2*time.Second}
+var linger = map[ipcan.BearerKind]time.Duration{ipcan.EmergencyBearer: transactionLife, ipcan.NormalBearer: callbackDelay + 2*time.Second}
 
 // handoverLimit is the longest that SRVCC may take from its start to its end.
 const handoverLimit = 10 * time.Second
@@ -23,13 +25,13 @@ type slot struct {
 	link    *link // guarded by Agent.mu
 }
 
-func (a *Agent) history(kind BearerKind) *history { return &a.bearers[kind].history }
+func (a *Agent) history(kind ipcan.BearerKind) *history { return &a.bearers[kind].history }
 
 // A link is a bearer and what lives on it.
 type link struct {
 	a    *Agent
-	kind BearerKind
-	Bearer
+	kind ipcan.BearerKind
+	ipcan.Bearer
 	ctx    context.Context // ends with the bearer
 	cancel context.CancelFunc
 	poke   chan struct{} // tells watch that users or the registration have changed
@@ -46,7 +48,7 @@ type link struct {
 
 // acquire returns the link of that kind, bringing its bearer up if need be.
 // The caller must release it.
-func (a *Agent) acquire(ctx context.Context, kind BearerKind) (*link, error) {
+func (a *Agent) acquire(ctx context.Context, kind ipcan.BearerKind) (*link, error) {
 	s := a.bearers[kind]
 	if err := s.turn.take(ctx); err != nil {
 		return nil, fmt.Errorf("no %s bearer: %w", kind, err)
@@ -61,7 +63,7 @@ func (a *Agent) acquire(ctx context.Context, kind BearerKind) (*link, error) {
 	if old != nil {
 		<-old.gone
 	}
-	bearer, err := a.Network.Open(ctx, kind)
+	bearer, err := a.parts.Network.Open(ctx, kind)
 	if errors.Is(err, context.DeadlineExceeded) {
 		return nil, fmt.Errorf("no %s bearer in time", kind)
 	} else if err != nil {
@@ -80,7 +82,7 @@ func (a *Agent) acquire(ctx context.Context, kind BearerKind) (*link, error) {
 }
 
 // join is acquire for a link that is up; otherwise it returns nil.
-func (a *Agent) join(kind BearerKind) *link {
+func (a *Agent) join(kind ipcan.BearerKind) *link {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	l := a.bearers[kind].link
@@ -130,13 +132,13 @@ func (l *link) watch() {
 			next()
 		case <-handover:
 			handover = nil
-			l.tell(HandoverAbandoned)
+			l.tell(ipcan.HandoverAbandoned)
 		case event := <-l.Events:
 			switch event {
-			case BearerLost:
+			case ipcan.BearerLost:
 				lost = true
 				continue
-			case HandoverStarted:
+			case ipcan.HandoverStarted:
 				handover = time.After(handoverLimit)
 			default:
 				handover = nil
@@ -145,7 +147,7 @@ func (l *link) watch() {
 		}
 	}
 	l.discard()
-	l.tell(BearerLost)
+	l.tell(ipcan.BearerLost)
 }
 
 // plan says what the link has to do next, and when.
@@ -176,7 +178,7 @@ func (l *link) closeIfIdle() {
 	}
 }
 
-func (l *link) tell(event BearerEvent) {
+func (l *link) tell(event ipcan.BearerEvent) {
 	l.a.mu.Lock()
 	defer l.a.mu.Unlock()
 	for _, c := range l.a.calls {
@@ -196,7 +198,7 @@ func (l *link) close(lost bool) {
 	defer l.turn.give()
 	if r := l.setRegistration(nil); r != nil {
 		// An emergency registration is never removed (TS 24.229 5.1.6.6).
-		if l.kind == NormalBearer && !lost {
+		if l.kind == ipcan.NormalBearer && !lost {
 			r.deregister()
 		}
 		r.release()

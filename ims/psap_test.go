@@ -88,7 +88,7 @@ func playMachine(r *rig, test bool) (outcomes []ecall.Report) {
 		id := uint8(1)
 		a := r.dial(func(req *ecall.Request) {
 			if test {
-				req.Service, req.URI, req.MSD = ecall.ToTest, "sip:test@psap.invalid", testMSD(r.t, id, flag)
+				req.Service, req.To.URI, req.MSD = ecall.ToTest, "sip:test@psap.invalid", testMSD(r.t, id, flag)
 			}
 		})
 		for report := (ecall.Report{}); report.Event != ecall.Failed; {

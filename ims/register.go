@@ -11,7 +11,9 @@ import (
 	"github.com/ivsd/ivsd/ims/internal/aka"
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
+	"github.com/ivsd/ivsd/internal/ipcan"
 	"github.com/ivsd/ivsd/internal/ipsec"
+	"github.com/ivsd/ivsd/internal/uicc"
 )
 
 const (
@@ -88,7 +90,7 @@ func (x *exchange) request() *sipio.Message {
 	path, verify := x.way()
 	x.cseq++
 	contact := "<sip:" + path.Addr().String() + ">" + a.instanceParam() + mmtel
-	if x.link.kind == EmergencyBearer {
+	if x.link.kind == ipcan.EmergencyBearer {
 		contact = "<sip:" + path.Addr().String() + ";sos>" + a.instanceParam()
 	}
 	m := &sipio.Message{Method: "REGISTER", URI: "sip:" + x.domain}
@@ -105,7 +107,7 @@ func (x *exchange) request() *sipio.Message {
 		requireSecAgree(h, verify)
 	}
 	if x.offer == nil || verify != nil { // the cell is not told in the clear if it need not be
-		h.Add("P-Access-Network-Info", accessInfo(a.Network.Serving()))
+		h.Add("P-Access-Network-Info", accessInfo(a.parts.Network.Serving()))
 	}
 	return m
 }
@@ -153,9 +155,9 @@ func (x *exchange) answerChallenge(ctx context.Context, res *sipio.Message) erro
 		x.startOver()
 		return x.newOffer()
 	}
-	result, err := a.Network.Authenticate(ctx, challenge.RAND, challenge.AUTN)
+	result, err := a.parts.Network.Authenticate(ctx, challenge.RAND, challenge.AUTN)
 	switch {
-	case errors.Is(err, ErrBadMAC):
+	case errors.Is(err, uicc.BadMAC):
 		x.credentials.Reject(challenge)
 		return x.badChallenge()
 	case err != nil:
@@ -173,7 +175,7 @@ func (x *exchange) answerChallenge(ctx context.Context, res *sipio.Message) erro
 	}
 	set.Remote.Addr = x.pcscf
 	err = x.offer.agree(set, result, res.Header.Lines("Security-Server"))
-	a.Faults.Report(faultIPsec, err)
+	a.parts.Faults.Report(faultIPsec, err)
 	return err
 }
 
@@ -208,7 +210,7 @@ func (x *exchange) accept(res *sipio.Message) error {
 	}
 	b.expiry = time.Now().Add(granted)
 	b.refresh = b.expiry.Add(-granted / 2)
-	if x.link.kind == NormalBearer && granted > 1200*time.Second { // TS 24.229 5.1.1.4.1
+	if x.link.kind == ipcan.NormalBearer && granted > 1200*time.Second { // TS 24.229 5.1.1.4.1
 		b.refresh = b.expiry.Add(-600 * time.Second)
 	}
 	x.settlePorts()

@@ -16,6 +16,7 @@ import (
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/bench/milenage"
+	"github.com/ivsd/ivsd/internal/ipcan"
 	"github.com/ivsd/ivsd/internal/ipsec"
 	"github.com/ivsd/ivsd/internal/ipsec/xfrmtest"
 )
@@ -143,7 +144,7 @@ func TestSilentRegistrarMakesTheNextAttemptAnonymous(t *testing.T) {
 	a := r.dial()
 	p.expect("REGISTER")
 	a.expect(failed("not registered within emerg-reg"))
-	r.network.send(BearerLost) // as a CS attempt in between may bring about
+	r.network.send(ipcan.BearerLost) // as a CS attempt in between may bring about
 	eventually(t, "the bearer is released", func() bool { return r.openBearers() == 0 })
 	r.refuse(p, 480).has("From: Anonymous")
 	r.dial()
@@ -194,7 +195,7 @@ func TestEmergencyRegistrationIsRefreshedOnlyForACall(t *testing.T) {
 	eventually(t, "the registration has expired", func() bool {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		return !r.bearers[EmergencyBearer].link.registered.valid()
+		return !r.bearers[ipcan.EmergencyBearer].link.registered.valid()
 	})
 	r.dial()
 	p.expect("REGISTER").has("CSeq: ^1 ")
@@ -400,19 +401,19 @@ func TestKeepAlives(t *testing.T) {
 	}
 }
 
-func testCall(to Address) func(*ecall.Request) {
-	return func(req *ecall.Request) { req.Service, req.URI, req.Number = ecall.ToTest, to.URI, to.Number }
+func testCall(to ecall.Address) func(*ecall.Request) {
+	return func(req *ecall.Request) { req.Service, req.To = ecall.ToTest, to }
 }
 
 func TestTestCall(t *testing.T) {
 	t.Parallel()
 	r, p := start(t, withSIM, func(_ *Config, n *fakeNetwork) { n.identity.Test.Number = "4711" })
-	a := r.dial(testCall(Address{}))
+	a := r.dial(testCall(ecall.Address{}))
 	p.expect("REGISTER").has(`Contact: ^<sip:[0-9.:]+>;\+sip.instance`).grant(3600)
 	p.expect("INVITE tel:4711;phone-context="+testDomain+" ").has(`Contact: >;\+g.3gpp.icsi-ref="[^"]*";audio$`, "Call-Info: cid", "Geolocation:").respond(404)
 	p.expect("ACK")
 	a.expect(ecall.Report{Event: ecall.Failed, Detail: "404 Not Found", Permanent: true})
-	if r.network.open[EmergencyBearer] != nil {
+	if r.network.open[ipcan.EmergencyBearer] != nil {
 		t.Error("a test call has opened the emergency bearer")
 	}
 	p.expect("REGISTER").has("Contact: expires=0$").respond(200)
@@ -423,7 +424,7 @@ func TestFailedTestCallsHoldNoEmergencyCallBack(t *testing.T) {
 	t.Parallel()
 	r, p := start(t, withSIM)
 	for _, status := range []int{403, 403, 503} {
-		a := r.dial(testCall(Address{Number: "+15555550199"}))
+		a := r.dial(testCall(ecall.Address{Number: "+15555550199"}))
 		p.expect("REGISTER").grant(3600)
 		p.expect("INVITE").respond(status, "Retry-After: 600")
 		p.expect("ACK")
@@ -436,7 +437,7 @@ func TestFailedTestCallsHoldNoEmergencyCallBack(t *testing.T) {
 func TestTestCallsThatMustNotBeMade(t *testing.T) {
 	t.Parallel()
 	r, _ := start(t, withSIM)
-	for _, to := range []Address{
+	for _, to := range []ecall.Address{
 		{}, {Number: "112"}, {Number: "110"}, {URI: "URN:service:sos.ecall.manual"}, {URI: "tel:1-1-2;phone-context=x"},
 		{URI: "sip:%3112@ims.invalid;user=phone"}, {URI: "sip:sos@ims.invalid"}, {URI: "sip:a@b\r\nX: y"},
 	} {
@@ -445,7 +446,7 @@ func TestTestCallsThatMustNotBeMade(t *testing.T) {
 		}
 	}
 	r.network.serving.Limited = true
-	r.dial(testCall(Address{Number: "+15555550100"})).expect(failed("no card, or limited service"))
+	r.dial(testCall(ecall.Address{Number: "+15555550100"})).expect(failed("no card, or limited service"))
 	if r.network.opened > 0 {
 		t.Error("a bearer was opened")
 	}
@@ -457,7 +458,7 @@ func TestSkippingTheEmergencyRegistration(t *testing.T) {
 		r, p := start(t, withSIM, func(cfg *Config, n *fakeNetwork) {
 			cfg.SkipEmergencyRegistration, n.serving.Roaming = c.setting, c.roaming
 		})
-		a := r.dial(testCall(Address{Number: "+15555550199"}))
+		a := r.dial(testCall(ecall.Address{Number: "+15555550199"}))
 		p.expect("REGISTER").grant(3600)
 		a.clear(a.answer(p))
 		if c.skips {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ivsd/ivsd/ims/internal/aka"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 const (
@@ -72,7 +73,7 @@ func (l *link) register(ctx context.Context) (*flow, error) {
 				old.retire()
 				old.release()
 			}
-			l.a.Log.Info("registered", "bearer", l.kind, "ipsec", r.active != nil)
+			l.a.parts.Log.Info("registered", "bearer", l.kind, "ipsec", r.active != nil)
 			return r.flow, nil
 		}
 		if !l.worthNext(pcscf, err) || ctx.Err() != nil {
@@ -83,13 +84,13 @@ func (l *link) register(ctx context.Context) (*flow, error) {
 }
 
 // subscriber says who registers on a bearer of that kind, if anybody can.
-func (a *Agent) subscriber(kind BearerKind) (subscriber, bool) {
-	serving := a.Network.Serving()
-	who, ok := subscriberOf(a.Network.Identity(), serving)
+func (a *Agent) subscriber(kind ipcan.BearerKind) (subscriber, bool) {
+	serving := a.parts.Network.Serving()
+	who, ok := subscriberOf(a.parts.Network.Identity(), serving)
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	normal := a.bearers[NormalBearer].link
-	if kind == EmergencyBearer && who.public == who.temporary && normal != nil && normal.registered != nil {
+	normal := a.bearers[ipcan.NormalBearer].link
+	if kind == ipcan.EmergencyBearer && who.public == who.temporary && normal != nil && normal.registered != nil {
 		// TS 24.229 5.1.6.2: with no ISIM, the default identity of the normal registration.
 		if uri := normal.registered.binding.Load().identities[0]; uri[:4] == "sip:" {
 			who.public = uri
@@ -198,7 +199,7 @@ func (r *registration) refresh() {
 		l.turn.give()
 	}
 	if err != nil && r.trusted.Err() == nil {
-		l.a.Log.Warn("registration not refreshed", "bearer", l.kind, "error", err)
+		l.a.parts.Log.Warn("registration not refreshed", "bearer", l.kind, "error", err)
 		r.distrust()
 	}
 	l.a.mu.Lock()

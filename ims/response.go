@@ -10,6 +10,7 @@ import (
 	"github.com/ivsd/ivsd/ims/internal/body"
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 // maxForks is how many early dialogs an INVITE may have. As many again may answer.
@@ -79,9 +80,9 @@ func (c *call) abandon(cause string) {
 }
 
 func (c *call) learn(res *sipio.Message, parts body.Parts) {
-	kind := NormalBearer
+	kind := ipcan.NormalBearer
 	if c.emergency {
-		kind = EmergencyBearer
+		kind = ipcan.EmergencyBearer
 	}
 	if c.a.history(kind).learn(c.flow, res, parts) {
 		c.flow.distrust()
@@ -174,7 +175,7 @@ func (c *call) onAnswer(res *sipio.Message, parts body.Parts) {
 	}
 	if err := c.acceptFinal(d, parts.SDP()); err != nil {
 		c.bye(d, causeNotAcceptable)
-		c.a.Log.Warn("answer without usable audio", "error", err)
+		c.a.parts.Log.Warn("answer without usable audio", "error", err)
 		c.end(ecall.Report{Event: ecall.Failed, Detail: res.Outcome() + " without usable audio"})
 		return
 	}

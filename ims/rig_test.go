@@ -16,7 +16,10 @@ import (
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/bench/milenage"
 	"github.com/ivsd/ivsd/internal/codec"
+	"github.com/ivsd/ivsd/internal/edata"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/ipcan"
+	"github.com/ivsd/ivsd/internal/uicc"
 	"github.com/ivsd/ivsd/internal/voice"
 	"github.com/ivsd/ivsd/msd"
 )
@@ -38,25 +41,25 @@ const (
 // A fakeNetwork is a module with the public test key on its card.
 type fakeNetwork struct {
 	mu       sync.Mutex
-	identity Identity
-	serving  Serving
+	identity ipcan.Identity
+	serving  ipcan.Serving
 	local    netip.Addr
 	pcscfs   []netip.Addr
 	openErr  error
 	cardErr  error
 	cardSQN  milenage.SQN
-	open     map[BearerKind]chan BearerEvent
+	open     map[ipcan.BearerKind]chan ipcan.BearerEvent
 	opened   int
 	overlaps int
 }
 
-func (n *fakeNetwork) Identity() Identity {
+func (n *fakeNetwork) Identity() ipcan.Identity {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.identity
 }
 
-func (n *fakeNetwork) Serving() Serving {
+func (n *fakeNetwork) Serving() ipcan.Serving {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.serving
@@ -64,42 +67,42 @@ func (n *fakeNetwork) Serving() Serving {
 
 func (n *fakeNetwork) IsEmergencyNumber(number string) bool { return number == "110" }
 
-func (n *fakeNetwork) Open(_ context.Context, kind BearerKind) (Bearer, error) {
+func (n *fakeNetwork) Open(_ context.Context, kind ipcan.BearerKind) (ipcan.Bearer, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.openErr != nil {
-		return Bearer{}, n.openErr
+		return ipcan.Bearer{}, n.openErr
 	}
 	if n.open[kind] != nil {
 		n.overlaps++
 	}
-	events := make(chan BearerEvent, 8)
+	events := make(chan ipcan.BearerEvent, 8)
 	n.open[kind] = events
 	n.opened++
-	return Bearer{Addrs: []netip.Addr{n.local}, PCSCFs: n.pcscfs, Events: events, Release: func() {
+	return ipcan.Bearer{Addrs: []netip.Addr{n.local}, PCSCFs: n.pcscfs, Events: events, Release: func() {
 		n.mu.Lock()
 		defer n.mu.Unlock()
 		delete(n.open, kind)
 	}}, nil
 }
 
-func (n *fakeNetwork) Authenticate(_ context.Context, rand, autn [16]byte) (AKAResult, error) {
+func (n *fakeNetwork) Authenticate(_ context.Context, rand, autn [16]byte) (uicc.AKA, error) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	v, sqn, err := milenage.TestKeys.Verify(rand, autn)
 	switch {
 	case n.cardErr != nil:
-		return AKAResult{}, n.cardErr
+		return uicc.AKA{}, n.cardErr
 	case err != nil:
-		return AKAResult{}, ErrBadMAC
+		return uicc.AKA{}, uicc.BadMAC
 	case sqn < n.cardSQN:
 		auts := milenage.TestKeys.AUTS(rand, n.cardSQN)
-		return AKAResult{AUTS: auts[:]}, nil
+		return uicc.AKA{AUTS: auts[:]}, nil
 	}
-	return AKAResult{RES: v.RES[:], CK: v.CK[:], IK: v.IK[:]}, nil
+	return uicc.AKA{RES: v.RES[:], CK: v.CK[:], IK: v.IK[:]}, nil
 }
 
-func (n *fakeNetwork) send(events ...BearerEvent) {
+func (n *fakeNetwork) send(events ...ipcan.BearerEvent) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, bearer := range n.open {
@@ -146,9 +149,9 @@ func over(transport string) option {
 
 func newRig(t testing.TB, pcscf netip.AddrPort, options ...option) *rig {
 	r := &rig{t: t, rings: make(chan ecall.Incoming, 8), network: &fakeNetwork{
-		identity: Identity{IMEI: testIMEI},
-		serving:  Serving{Access: EUTRAN, MCC: "001", MNC: "01", Area: "1", Cell: "01a2d001", Limited: true},
-		local:    pcscf.Addr(), pcscfs: []netip.Addr{pcscf.Addr()}, open: map[BearerKind]chan BearerEvent{},
+		identity: ipcan.Identity{IMEI: testIMEI},
+		serving:  ipcan.Serving{Access: ipcan.EUTRAN, MCC: "001", MNC: "01", Area: "1", Cell: "01a2d001", Limited: true},
+		local:    pcscf.Addr(), pcscfs: []netip.Addr{pcscf.Addr()}, open: map[ipcan.BearerKind]chan ipcan.BearerEvent{},
 	}}
 	cfg := Config{
 		PCSCFPort: pcscf.Port(), Codecs: codec.Names,
@@ -159,7 +162,8 @@ func newRig(t testing.TB, pcscf netip.AddrPort, options ...option) *rig {
 	}
 	r.Agent = New(cfg, Parts{
 		Network: r.network, Attach: tick, Ring: func(in ecall.Incoming) { r.rings <- in }, Faults: &r.faults,
-		Log: slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: slog.LevelDebug})),
+		Inbox: &edata.Inbox{},
+		Log:   slog.New(slog.NewTextHandler(&r.log, &slog.HandlerOptions{Level: slog.LevelDebug})),
 	})
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan struct{})

@@ -13,6 +13,7 @@ import (
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
 	"github.com/ivsd/ivsd/internal/ipsec"
+	"github.com/ivsd/ivsd/internal/uicc"
 )
 
 // ciphers are those that we offer. The P-CSCF chooses.
@@ -53,7 +54,7 @@ func (p *protection) offer() string {
 }
 
 // agree sets up the SAs, in place of any that an earlier challenge gave this offer.
-func (p *protection) agree(set ipsec.Set, keys AKAResult, verify []string) error {
+func (p *protection) agree(set ipsec.Set, keys uicc.AKA, verify []string) error {
 	p.table.Remove(p.set)
 	set.Local = p.local
 	copy(set.CK[:], keys.CK)

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ivsd/ivsd/ims"
 	"github.com/ivsd/ivsd/internal/cli"
+	"github.com/ivsd/ivsd/internal/edata"
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
@@ -44,7 +44,7 @@ confirmed it. An IMS call must be connected. A failure does not touch the call.`
   ivsctl data send --type image/jpeg - < cabin.jpg`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			data, err := textfile.ReadBinary(args[0], ims.MaxDataSize)
+			data, err := textfile.ReadBinary(args[0], edata.MaxSize)
 			if err != nil {
 				return err
 			}

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/cli"
 	"github.com/ivsd/ivsd/internal/textfile"
 )
@@ -42,18 +42,18 @@ Stop ivsd first, or use the module's other AT port.`,
 			if baud <= 0 {
 				return cli.Usagef("--baud %d is not a speed: give one such as 115200", baud)
 			}
-			survey, err := modem.Probe(cmd.Context(), modem.Serial(args[0], baud))
+			survey, err := cellular.Probe(cmd.Context(), cellular.Serial(args[0], baud))
 			if err != nil {
 				return err
 			}
 			out := cmd.OutOrStdout()
 			if asJSON {
 				return cli.PrintJSON(out, struct {
-					Module   string          `json:"module"`
-					Findings []modem.Finding `json:"findings"`
-					Profile  string          `json:"profile"`
-					Limits   []string        `json:"limits"`
-				}{survey.Module, survey.Findings, survey.Profile.Name(), survey.Profile.Limits()})
+					Module   string             `json:"module"`
+					Findings []cellular.Finding `json:"findings"`
+					Profile  string             `json:"profile"`
+					Limits   []string           `json:"limits"`
+				}{survey.Model, survey.Findings, survey.Profile.Name(), survey.Profile.Limits()})
 			}
 			return printSurvey(out, survey)
 		},
@@ -63,10 +63,10 @@ Stop ivsd first, or use the module's other AT port.`,
 	return cmd
 }
 
-func printSurvey(out io.Writer, survey modem.Survey) error {
+func printSurvey(out io.Writer, survey cellular.Survey) error {
 	style := cli.StyleFor(out)
-	if survey.Module != "" {
-		fmt.Fprintf(out, "%s\n\n", style.Bold(textfile.Escape(survey.Module)))
+	if survey.Model != "" {
+		fmt.Fprintf(out, "%s\n\n", style.Bold(textfile.Escape(survey.Model)))
 	}
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	for _, f := range survey.Findings {
@@ -83,7 +83,7 @@ func printSurvey(out io.Writer, survey modem.Survey) error {
 	return printProfile(out, survey.Profile)
 }
 
-func printProfile(out io.Writer, p *modem.Profile) error {
+func printProfile(out io.Writer, p *cellular.Profile) error {
 	text := cli.StyleFor(out).Bold(textfile.Escape(p.Name()))
 	if p.Description() != "" {
 		text += ": " + textfile.Escape(p.Description())
@@ -109,18 +109,18 @@ built-in ones. No profile has met real hardware.`,
 		RunE: func(cmd *cobra.Command, args []string) error {
 			out := cmd.OutOrStdout()
 			if source {
-				text, ok := modem.ProfileText(strings.Join(args, ""))
+				text, ok := cellular.ProfileText(strings.Join(args, ""))
 				if !ok {
-					return cli.Usagef("--source needs a built-in profile: name one of %s", strings.Join(modem.ProfileNames(), ", "))
+					return cli.Usagef("--source needs a built-in profile: name one of %s", strings.Join(cellular.ProfileNames(), ", "))
 				}
 				_, err := out.Write(text)
 				return err
 			}
 			if len(args) == 0 {
-				args = modem.ProfileNames()
+				args = cellular.ProfileNames()
 			}
 			for i, name := range args {
-				profile, err := modem.LoadProfile(name)
+				profile, err := cellular.LoadProfile(name)
 				if err != nil {
 					return err
 				}

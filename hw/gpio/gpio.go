@@ -11,7 +11,7 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/sys/unix"
+	"github.com/ivsd/ivsd/internal/gpiowire"
 )
 
 // A Name says what a line is for, such as "crash".
@@ -165,19 +165,12 @@ func (c Config) names() []Name {
 	return slices.AppendSeq(slices.Collect(maps.Keys(c.Inputs)), maps.Keys(c.Outputs))
 }
 
-// Monotonic reads CLOCK_MONOTONIC, the clock that stamps edges.
-func Monotonic() time.Duration {
-	var now unix.Timespec
-	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // Linux always has this clock
-	return time.Duration(now.Nano())
-}
-
 // monotonicZero is the instant from which edges are timed. Go's own monotonic
 // clock is the same one, so the two never drift apart. The best of a few tries
 // is taken, in case the thread was preempted between the readings.
 func monotonicZero() (zero time.Time) {
 	for range 3 {
-		stamp := Monotonic()
+		stamp := gpiowire.Monotonic()
 		if z := time.Now().Add(-stamp); zero.IsZero() || z.Before(zero) {
 			zero = z
 		}

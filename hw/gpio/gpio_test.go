@@ -13,7 +13,8 @@ import (
 	"time"
 
 	"github.com/warthog618/go-gpiocdev"
-	"pgregory.net/rapid"
+
+	"github.com/ivsd/ivsd/internal/gpiowire"
 )
 
 func start(t *testing.T, c Config) (*Port, <-chan Edge, <-chan error) {
@@ -61,18 +62,18 @@ func TestSocket(t *testing.T) {
 		if err != nil || next(t, health) != nil {
 			t.Fatal("no connection: ", err)
 		}
-		lamp, stop := iter.Pull(Messages(far))
+		lamp, stop := iter.Pull(gpiowire.Messages(far))
 		for i, active := range []bool{true, false, true} {
 			if i > 0 {
 				_ = p.Set("lamp", active)
 			}
-			if m, _ := lamp(); m != (Message{Name: "lamp", High: !active}) {
+			if m, _ := lamp(); m != (gpiowire.Message{Name: "lamp", High: !active}) {
 				t.Errorf("the far end got %q", m)
 			}
 		}
 		stop()
 
-		now := Monotonic()
+		now := gpiowire.Monotonic()
 		fmt.Fprintf(far, "crash 1 %d\nhorn 1\ncrash on\ncrash 0 %d\r\ncrash 1 %d\n", now-time.Second, now-time.Second+1234, now+time.Hour)
 		a, b, c := next(t, edges), next(t, edges), next(t, edges)
 		if a.Active || !a.Gap || !b.Active || b.Gap || b.At.Sub(a.At) != 1234 || time.Since(a.At) < 900*time.Millisecond || time.Until(c.At) > 0 {
@@ -103,25 +104,4 @@ func TestKernelEventsKeepTheirTimesAndShowLosses(t *testing.T) {
 	if !slices.Equal(got, want) {
 		t.Errorf("got %v", got)
 	}
-}
-
-func TestMessageSurvivesJunkBeforeIt(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		m := Message{Name(rapid.StringMatching(`[a-z_]{1,20}`).Draw(t, "name")), rapid.Bool().Draw(t, "high"), time.Duration(rapid.Int64Min(0).Draw(t, "stamp"))}
-		overlong := strings.Repeat(" ", rapid.IntRange(maxMessage, 999).Draw(t, "junk")) + "crash 1\n"
-		if got := slices.Collect(Messages(strings.NewReader(overlong + m.String() + "\ncrash 1"))); !slices.Equal(got, []Message{m}) {
-			t.Fatalf("got %v", got)
-		}
-	})
-}
-
-func FuzzMessages(f *testing.F) {
-	f.Add("crash 1 123\nbutton 0\n")
-	f.Fuzz(func(t *testing.T, text string) {
-		for m := range Messages(strings.NewReader(text)) {
-			if again, ok := parseMessage(m.String()); !ok || again != m || m.Stamp < 0 {
-				t.Fatalf("%q came back as %q", m, again)
-			}
-		}
-	})
 }

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/radio"
 )
 
@@ -21,7 +21,7 @@ type Modem struct {
 	ECallOverIMS, ECallOnly string
 	Interface, IMSInterface string
 
-	profile *modem.Profile
+	profile *cellular.Profile
 }
 
 func (m *Modem) section() section {
@@ -72,27 +72,27 @@ func (m *Modem) finish(r *review) {
 		r.reject("aux_port", faultOnly, errors.New("the same as port: name the module's other AT port, or leave the key out"))
 		m.AuxPort = ""
 	}
-	if _, builtIn := modem.ProfileText(m.Profile); builtIn {
+	if _, builtIn := cellular.ProfileText(m.Profile); builtIn {
 		m.Profile = strings.ToLower(m.Profile)
 	} else {
 		m.Profile = r.path(m.Profile)
 	}
 	var err error
-	if m.profile, err = modem.LoadProfile(m.Profile); err != nil {
+	if m.profile, err = cellular.LoadProfile(m.Profile); err != nil {
 		r.reject("profile", fallBack, err)
 		m.Profile = defaultProfile
-		m.profile, _ = modem.LoadProfile(defaultProfile) // built in, and tested
+		m.profile, _ = cellular.LoadProfile(defaultProfile) // built in, and tested
 	}
 }
 
-// Driver configures hw/modem, but for the reset line and the trace.
-func (m *Modem) Driver() modem.Config {
-	c := modem.Config{Open: modem.Serial(m.Port, m.Baud), Profile: m.profile}
+// Driver configures package cellular, but for the reset line and the trace.
+func (m *Modem) Driver() cellular.Config {
+	c := cellular.Config{Open: cellular.Serial(m.Port, m.Baud), Profile: m.profile}
 	if m.Port == "" {
 		c.Open = func() (io.ReadWriteCloser, error) { return nil, errors.New("no port is configured: set modem.port") }
 	}
 	if m.AuxPort != "" {
-		c.OpenAux = modem.Serial(m.AuxPort, m.Baud)
+		c.OpenAux = cellular.Serial(m.AuxPort, m.Baud)
 	}
 	return c
 }

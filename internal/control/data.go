@@ -11,7 +11,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ivsd/ivsd/ims"
+	"github.com/ivsd/ivsd/internal/edata"
 )
 
 const (
@@ -19,17 +19,9 @@ const (
 	sendTimeout = time.Minute
 )
 
-// DataChannel is what the API asks of package ims for the eData channel.
-type DataChannel interface {
-	SendData(ctx context.Context, contentType string, data []byte) error
-	ReceivedData() []ims.DataItem
-	FetchData(id int) (ims.DataItem, []byte, bool)
-	EraseData()
-}
-
 // Inbox lists what the PSAP has sent, oldest first.
 type Inbox struct {
-	Items []ims.DataItem `json:"items"`
+	Items []edata.Item `json:"items"`
 }
 
 type sendReceipt struct {
@@ -39,7 +31,7 @@ type sendReceipt struct {
 var errUnconfirmed = errors.New("the PSAP did not confirm the data within a minute: send it again")
 
 func (s *Server) postData(w http.ResponseWriter, r *http.Request) {
-	data, ok := readBody(w, r, ims.MaxDataSize)
+	data, ok := readBody(w, r, edata.MaxSize)
 	if !ok {
 		return
 	}
@@ -53,10 +45,10 @@ func (s *Server) postData(w http.ResponseWriter, r *http.Request) {
 	}
 	ctx, cancel := context.WithTimeout(r.Context(), sendTimeout)
 	defer cancel()
-	switch err := s.cfg.Data.SendData(ctx, mime.FormatMediaType(mediaType, params), data); {
+	switch err := s.cfg.SendData(ctx, mime.FormatMediaType(mediaType, params), data); {
 	case err == nil:
 		reply(w, http.StatusOK, sendReceipt{len(data)})
-	case errors.Is(err, ims.ErrNoCall):
+	case errors.Is(err, edata.ErrNoCall):
 		refuse(w, http.StatusConflict, err)
 	case errors.Is(err, context.DeadlineExceeded):
 		refuse(w, http.StatusGatewayTimeout, errUnconfirmed)
@@ -66,17 +58,17 @@ func (s *Server) postData(w http.ResponseWriter, r *http.Request) {
 }
 
 func (s *Server) getInbox(w http.ResponseWriter, _ *http.Request) {
-	reply(w, http.StatusOK, Inbox{append([]ims.DataItem{}, s.cfg.Data.ReceivedData()...)})
+	reply(w, http.StatusOK, Inbox{s.cfg.Inbox.List()})
 }
 
 func (s *Server) deleteInbox(w http.ResponseWriter, r *http.Request) {
-	s.cfg.Data.EraseData()
+	s.cfg.Inbox.Erase()
 	s.getInbox(w, r)
 }
 
 func (s *Server) getItem(w http.ResponseWriter, r *http.Request) {
 	id, err := strconv.Atoi(r.PathValue("id"))
-	item, data, found := s.cfg.Data.FetchData(id)
+	item, data, found := s.cfg.Inbox.Fetch(id)
 	if err != nil || !found {
 		refuse(w, http.StatusNotFound, fmt.Errorf("there is no item %.20q: list the items to see their numbers", r.PathValue("id")))
 		return

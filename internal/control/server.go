@@ -11,6 +11,7 @@ import (
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/build"
 	"github.com/ivsd/ivsd/internal/device"
+	"github.com/ivsd/ivsd/internal/edata"
 	"github.com/ivsd/ivsd/internal/fault"
 	"github.com/ivsd/ivsd/internal/selftest"
 )
@@ -42,9 +43,11 @@ type Config struct {
 	Group  string // of the socket; empty for the daemon's own
 	Unit   Unit
 
-	Machine  Machine
-	Vehicle  Vehicle
-	Data     DataChannel
+	Machine Machine
+	Vehicle Vehicle
+	// SendData and Inbox are the two directions of the eData channel.
+	SendData func(ctx context.Context, contentType string, data []byte) error
+	Inbox    *edata.Inbox
 	SelfTest func(ctx context.Context, speaker bool) selftest.Report
 	Faults   *fault.Set
 	Log      *slog.Logger

@@ -15,11 +15,12 @@ import (
 	"github.com/ivsd/ivsd/cs"
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/audio"
-	"github.com/ivsd/ivsd/hw/modem"
 	"github.com/ivsd/ivsd/ims"
 	"github.com/ivsd/ivsd/internal/build"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/config"
 	"github.com/ivsd/ivsd/internal/control"
+	"github.com/ivsd/ivsd/internal/edata"
 	"github.com/ivsd/ivsd/internal/fault"
 	"github.com/ivsd/ivsd/internal/inhibit"
 	"github.com/ivsd/ivsd/internal/logging"
@@ -44,10 +45,11 @@ type daemon struct {
 
 	machine   *ecall.Machine
 	vehicle   *vehicle.Vehicle
-	modem     *modem.Modem
+	modem     *cellular.Module
 	radio     *radio.Radio
 	cs        *cs.Dialer
 	ims       *ims.Agent
+	inbox     edata.Inbox
 	cabin     *audio.Cabin
 	line      *audio.Line
 	pump      *voice.Pump

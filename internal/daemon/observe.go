@@ -20,7 +20,7 @@ func (d *daemon) observe(n ecall.Note, s ecall.Status) {
 func (d *daemon) remember(mem *ecall.Memory) {
 	d.record.Save(mem)
 	if mem == nil {
-		d.ims.EraseData()
+		d.inbox.Erase()
 	}
 }
 

@@ -5,9 +5,9 @@ import (
 
 	"github.com/ivsd/ivsd/cs"
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
 	"github.com/ivsd/ivsd/ims"
 	"github.com/ivsd/ivsd/inband"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/config"
 	"github.com/ivsd/ivsd/internal/control"
 	"github.com/ivsd/ivsd/internal/inhibit"
@@ -47,9 +47,10 @@ func (d *daemon) wire(cfg *config.Config) {
 			InbandModem:    cfg.Inband.Modem,
 			InbandTables:   cfg.Inband.Standing(),
 		},
-		Machine: recorded{d.machine, d.record},
-		Vehicle: d.vehicle,
-		Data:    d.ims,
+		Machine:  recorded{d.machine, d.record},
+		Vehicle:  d.vehicle,
+		SendData: d.ims.SendData,
+		Inbox:    &d.inbox,
 		SelfTest: selftest.Tester{
 			Board: board, Vehicle: d.vehicle, Faults: d.faults, ConfigHash: cfg.Hash(), Speaker: d.pump.TestSpeaker,
 		}.Run,
@@ -98,13 +99,13 @@ func (d *daemon) wireVoice(cfg *config.Config, tables *inband.Tables) {
 	d.pump = voice.New(c, d.log)
 }
 
-func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *modem.Profile {
+func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *cellular.Profile {
 	driver := cfg.Modem.Driver()
 	driver.Trace = cfg.Daemon.Trace
 	if hasResetLine {
-		driver.Reset = modem.Pulse(d.vehicle.SetModemReset)
+		driver.Reset = cellular.Pulse(d.vehicle.SetModemReset)
 	}
-	d.modem = modem.New(driver, d.log)
+	d.modem = cellular.New(driver, d.log)
 
 	r := cfg.Modem.Radio()
 	r.Faults = d.faults
@@ -122,7 +123,8 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *modem.Profile
 		Faults:      d.faults,
 	}, d.log)
 	d.ims = ims.New(cfg.IMS.Config(), ims.Parts{
-		Network: d.radio, Attach: d.pump.Attach, Ring: ring, Faults: d.faults, Log: d.log, Trace: cfg.Daemon.Trace,
+		Network: d.radio, Attach: d.pump.Attach, Ring: ring, Inbox: &d.inbox,
+		Faults: d.faults, Log: d.log, Trace: cfg.Daemon.Trace,
 	})
 	return driver.Profile
 }
@@ -148,7 +150,7 @@ func (r recorded) Cancel() error {
 // network, and the agent the one with IMS.
 type network struct {
 	*radio.Radio
-	modem *modem.Modem
+	modem *cellular.Module
 	agent *ims.Agent
 }
 

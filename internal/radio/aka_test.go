@@ -6,10 +6,10 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/ivsd/ivsd/ims"
 	"github.com/ivsd/ivsd/internal/bench/card"
 	"github.com/ivsd/ivsd/internal/bench/milenage"
 	"github.com/ivsd/ivsd/internal/bench/module"
+	"github.com/ivsd/ivsd/internal/uicc"
 )
 
 func TestAKAOnTheCard(t *testing.T) {
@@ -45,7 +45,7 @@ func TestAKAOnTheCard(t *testing.T) {
 						t.Fatalf("got %+v, %v", got, err)
 					}
 				}
-				if _, err := r.Authenticate(t.Context(), rand, [16]byte{}); !errors.Is(err, ims.ErrBadMAC) {
+				if _, err := r.Authenticate(t.Context(), rand, [16]byte{}); !errors.Is(err, uicc.BadMAC) {
 					t.Errorf("a forged challenge gives %v", err)
 				}
 			})

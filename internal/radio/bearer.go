@@ -6,8 +6,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/modem"
-	"github.com/ivsd/ivsd/ims"
+	"github.com/ivsd/ivsd/internal/cellular"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 // A context is ended some time after its release, because a dial in the other
@@ -21,20 +21,20 @@ const (
 
 // A bearer is one use of a context, from Open until it has been ended.
 type bearer struct {
-	events chan ims.BearerEvent
+	events chan ipcan.BearerEvent
 	cancel func() // calls its ending off
 	ending sync.WaitGroup
 }
 
-var bearerEvents = map[modem.EventKind]ims.BearerEvent{
-	modem.Gone:              ims.BearerLost,
-	modem.ContextLost:       ims.BearerLost,
-	modem.HandoverStarted:   ims.HandoverStarted,
-	modem.HandoverDone:      ims.HandoverDone,
-	modem.HandoverAbandoned: ims.HandoverAbandoned,
+var bearerEvents = map[cellular.EventKind]ipcan.BearerEvent{
+	cellular.Gone:              ipcan.BearerLost,
+	cellular.ContextLost:       ipcan.BearerLost,
+	cellular.HandoverStarted:   ipcan.HandoverStarted,
+	cellular.HandoverDone:      ipcan.HandoverDone,
+	cellular.HandoverAbandoned: ipcan.HandoverAbandoned,
 }
 
-func (r *Radio) tellBearers(e modem.Event) {
+func (r *Radio) tellBearers(e cellular.Event) {
 	event, is := bearerEvents[e.Kind]
 	if !is {
 		return
@@ -42,7 +42,7 @@ func (r *Radio) tellBearers(e modem.Event) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for kind, b := range r.bearers {
-		if e.Kind != modem.ContextLost || e.Context == kind {
+		if e.Kind != cellular.ContextLost || e.Context == kind {
 			select {
 			case b.events <- event:
 			default: // nobody is reading any more
@@ -51,21 +51,21 @@ func (r *Radio) tellBearers(e modem.Event) {
 	}
 }
 
-// Open implements ims.Network.
-func (r *Radio) Open(ctx context.Context, want ims.BearerKind) (ims.Bearer, error) {
-	kind, name := modem.EmergencyContext, r.cfg.Interface
-	if want == ims.NormalBearer {
-		kind, name = modem.IMSContext, r.cfg.IMSInterface
+// Open implements ipcan.Network.
+func (r *Radio) Open(ctx context.Context, want ipcan.BearerKind) (ipcan.Bearer, error) {
+	kind, name := cellular.EmergencyContext, r.cfg.Interface
+	if want == ipcan.NormalBearer {
+		kind, name = cellular.IMSContext, r.cfg.IMSInterface
 	}
 	// An attempt that was given up may still be in here, or get here late. The
 	// context belongs to the latest caller that is still wanted.
 	r.mu.Lock()
 	if err := ctx.Err(); err != nil {
 		r.mu.Unlock()
-		return ims.Bearer{}, err
+		return ipcan.Bearer{}, err
 	}
 	keep, cancel := context.WithCancel(r.life)
-	previous, b := r.bearers[kind], &bearer{events: make(chan ims.BearerEvent, 16), cancel: cancel}
+	previous, b := r.bearers[kind], &bearer{events: make(chan ipcan.BearerEvent, 16), cancel: cancel}
 	r.bearers[kind] = b
 	r.mu.Unlock()
 	if previous != nil {
@@ -96,16 +96,16 @@ func (r *Radio) Open(ctx context.Context, want ims.BearerKind) (ims.Bearer, erro
 	}
 	if err != nil {
 		release()
-		return ims.Bearer{}, err
+		return ipcan.Bearer{}, err
 	}
-	return ims.Bearer{Addrs: pdn.Addrs, PCSCFs: pdn.PCSCFs, Interface: name, Events: b.events, Release: release}, nil
+	return ipcan.Bearer{Addrs: pdn.Addrs, PCSCFs: pdn.PCSCFs, Interface: name, Events: b.events, Release: release}, nil
 }
 
 // awaitCard gives the first reading of the card a little time, because the caller
 // is about to ask who we are. An emergency needs only the identity, and does
 // without it rather than wait long.
-func (r *Radio) awaitCard(ctx context.Context, kind modem.ContextKind) {
-	emergency, limit := kind == modem.EmergencyContext, longSurveyWait
+func (r *Radio) awaitCard(ctx context.Context, kind cellular.ContextKind) {
+	emergency, limit := kind == cellular.EmergencyContext, longSurveyWait
 	if emergency {
 		limit = surveyWait
 	}
@@ -117,7 +117,7 @@ func (r *Radio) awaitCard(ctx context.Context, kind modem.ContextKind) {
 }
 
 // release ends a bearer unless keep is cancelled first, as the next Open does.
-func (r *Radio) release(keep context.Context, kind modem.ContextKind, l *link) {
+func (r *Radio) release(keep context.Context, kind cellular.ContextKind, l *link) {
 	for try, pause := 0, releaseDelay; try < releaseTries; try, pause = try+1, releaseEvery {
 		select {
 		case <-keep.Done():

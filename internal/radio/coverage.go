@@ -4,14 +4,14 @@ import (
 	"cmp"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 )
 
-var support = map[modem.Answer]ecall.Support{modem.Yes: ecall.Yes, modem.No: ecall.No}
+var support = map[cellular.Answer]ecall.Support{cellular.Yes: ecall.Yes, cellular.No: ecall.No}
 
 // coverage errs towards trying. No <stat> means "camped in limited service", so
 // 0, 2 and 3 do not rule an emergency call out.
-func (r *Radio) coverage(s modem.Status, eCallOnly, dormant bool) ecall.Coverage {
+func (r *Radio) coverage(s cellular.Status, eCallOnly, dormant bool) ecall.Coverage {
 	c := ecall.Coverage{ECallOnly: eCallOnly}
 	if s.Absent() {
 		return c
@@ -24,19 +24,19 @@ func (r *Radio) coverage(s modem.Status, eCallOnly, dormant bool) ecall.Coverage
 
 	ps := packetRegistration(s).Stat
 	switch cs := s.CS.Stat; {
-	case cs == modem.SMSOnlyHome || cs == modem.SMSOnlyRoaming:
+	case cs == cellular.SMSOnlyHome || cs == cellular.SMSOnlyRoaming:
 		c.CS = false
-	case cs == modem.NoCoverage:
+	case cs == cellular.NoCoverage:
 		c.CS = s.Deregistered
 	case ps.Registered():
-		c.CS = cs.Registered() || cs == modem.NotReported
+		c.CS = cs.Registered() || cs == cellular.NotReported
 	}
 	switch {
-	case ps.Registered() || ps == modem.EmergencyOnly:
+	case ps.Registered() || ps == cellular.EmergencyOnly:
 		c.PS = true
-	case ps == modem.NotReported:
-		c.PS = c.ECL == ecall.Yes && s.CS.Stat != modem.NoCoverage
-	case ps == modem.NoCoverage:
+	case ps == cellular.NotReported:
+		c.PS = c.ECL == ecall.Yes && s.CS.Stat != cellular.NoCoverage
+	case ps == cellular.NoCoverage:
 		c.PS = s.Deregistered
 	default:
 		c.PS = !s.CS.Stat.Registered() // else the module is on 2G or 3G
@@ -50,34 +50,34 @@ func (r *Radio) coverage(s modem.Status, eCallOnly, dormant bool) ecall.Coverage
 	// but a cell that offers eCall over IMS takes emergency calls, and so did one
 	// that has attached us for them.
 	ems, voims := s.EMS, s.VoIMS
-	if !ps.Registered() && ems == modem.No {
-		ems = modem.Unknown
+	if !ps.Registered() && ems == cellular.No {
+		ems = cellular.Unknown
 	}
-	guess := c.ECL == ecall.Yes || !c.CS || ps == modem.EmergencyOnly
-	c.EMS = c.PS && (ems == modem.Yes || (ems == modem.Unknown && guess))
-	c.VoIMS = c.PS && (voims == modem.Yes || (voims == modem.Unknown && guess))
+	guess := c.ECL == ecall.Yes || !c.CS || ps == cellular.EmergencyOnly
+	c.EMS = c.PS && (ems == cellular.Yes || (ems == cellular.Unknown && guess))
+	c.VoIMS = c.PS && (voims == cellular.Yes || (voims == cellular.Unknown && guess))
 	return c
 }
 
 // awaitsECall reports whether the module, though free to register, keeps to its
 // eCall-only card and waits for a call to be made (TS 24.008 4.4.7).
-func awaitsECall(s modem.Status) bool {
-	return s.Card.ECallOnly && !s.Deregistered && s.CS.Stat == modem.NotSearching && packetRegistration(s).Stat <= modem.NotSearching
+func awaitsECall(s cellular.Status) bool {
+	return s.Card.ECallOnly && !s.Deregistered && s.CS.Stat == cellular.NotSearching && packetRegistration(s).Stat <= cellular.NotSearching
 }
 
 // limited is false for a module that cannot tell, so that a test call is tried.
-func limited(s modem.Status) bool {
+func limited(s cellular.Status) bool {
 	switch s.Card.State {
-	case modem.CardAbsent, modem.CardLocked, modem.CardFailed:
+	case cellular.CardAbsent, cellular.CardLocked, cellular.CardFailed:
 		return true
 	}
-	return !s.Registered() && (s.CS.Stat != modem.NotReported || packetRegistration(s).Stat != modem.NotReported)
+	return !s.Registered() && (s.CS.Stat != cellular.NotReported || packetRegistration(s).Stat != cellular.NotReported)
 }
 
 // packetRegistration is that with the 4G core, unless the 5G core offers more.
-func packetRegistration(s modem.Status) modem.Registration {
-	serves := s.NR.Stat.Registered() || s.NR.Stat == modem.EmergencyOnly
-	if s.EPS.Stat == modem.NotReported || (serves && !s.EPS.Stat.Registered()) {
+func packetRegistration(s cellular.Status) cellular.Registration {
+	serves := s.NR.Stat.Registered() || s.NR.Stat == cellular.EmergencyOnly
+	if s.EPS.Stat == cellular.NotReported || (serves && !s.EPS.Stat.Registered()) {
 		return s.NR
 	}
 	return s.EPS

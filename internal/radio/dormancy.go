@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
 )
 
@@ -26,7 +26,7 @@ const (
 // dormancy is eCall-only mode as the host carries it out, with +COPS. It belongs
 // to Run.
 type dormancy struct {
-	modem  *modem.Modem
+	modem  *cellular.Module
 	faults *fault.Set
 
 	off      bool // the module should be off the network
@@ -41,12 +41,12 @@ type dormancy struct {
 	wakingUntil time.Time
 }
 
-func newDormancy(m *modem.Modem, faults *fault.Set) *dormancy {
+func newDormancy(m *cellular.Module, faults *fault.Set) *dormancy {
 	return &dormancy{modem: m, faults: faults, done: make(chan error, 1), pause: firstRetry}
 }
 
 // steer brings the module to where it should be, and back if it strays.
-func (d *dormancy) steer(ctx context.Context, s modem.Status, off bool, restarts int) {
+func (d *dormancy) steer(ctx context.Context, s cellular.Status, off bool, restarts int) {
 	now := time.Now()
 	if off != d.off || (off && restarts != d.restarts) {
 		d.stop()
@@ -91,26 +91,26 @@ func (d *dormancy) finished(err error) {
 	d.owed = err != nil
 	d.retryAt = time.Now().Add(d.pause)
 	d.pause = min(2*d.pause, lastRetry)
-	if modem.Refused(err) {
+	if cellular.Refused(err) {
 		d.wakingUntil = time.Time{} // there is nothing to wait for
 	}
 	if err == nil && d.off && d.modem.Status().Registered() && d.pause == lastRetry {
 		d.faults.Report(faultAttach, errors.New("the module stays registered after AT+COPS=2"))
-	} else if err == nil || modem.Refused(err) {
+	} else if err == nil || cellular.Refused(err) {
 		d.faults.Report(faultAttach, err)
 	}
 }
 
 // dormant is ecall.Coverage.Dormant.
-func (d *dormancy) dormant(s modem.Status) bool {
+func (d *dormancy) dormant(s cellular.Status) bool {
 	if d.off {
 		return true
 	}
-	verdict := func(stat modem.Stat) bool { return stat == modem.Denied || stat == modem.EmergencyOnly }
-	noCard := s.Card.State == modem.CardAbsent || s.Card.State == modem.CardLocked || s.Card.State == modem.CardFailed
-	settled := func(stat modem.Stat) bool { return stat != modem.NotSearching && stat != modem.Searching }
+	verdict := func(stat cellular.Stat) bool { return stat == cellular.Denied || stat == cellular.EmergencyOnly }
+	noCard := s.Card.State == cellular.CardAbsent || s.Card.State == cellular.CardLocked || s.Card.State == cellular.CardFailed
+	settled := func(stat cellular.Stat) bool { return stat != cellular.NotSearching && stat != cellular.Searching }
 	ps := packetRegistration(s).Stat
-	complete := settled(s.CS.Stat) && settled(ps) && (!ps.Registered() || (s.EMS != modem.No && s.VoIMS != modem.No))
+	complete := settled(s.CS.Stat) && settled(ps) && (!ps.Registered() || (s.EMS != cellular.No && s.VoIMS != cellular.No))
 	switch limit := time.Now().Add(settleTime); {
 	case d.cancel == nil && awaitsECall(s) && time.Until(d.wakingUntil) <= wakeTime-searchTime:
 		d.wakingUntil = time.Time{}

@@ -4,7 +4,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
 )
 
@@ -64,7 +65,7 @@ var (
 	})
 )
 
-func (r *Radio) reportFaults(s modem.Status, busyTooLong bool) {
+func (r *Radio) reportFaults(s cellular.Status, busyTooLong bool) {
 	report := func(code fault.Code, present bool, cause error) {
 		if !present {
 			cause = nil
@@ -72,15 +73,15 @@ func (r *Radio) reportFaults(s modem.Status, busyTooLong bool) {
 		r.cfg.Faults.Report(code, cause)
 	}
 	report(faultAbsent, s.Absent(), s.Health)
-	report(faultSilent, errors.Is(s.Health, modem.ErrSilent), s.Health)
-	report(faultGarbled, errors.Is(s.Health, modem.ErrGarbled), s.Health)
-	report(faultAux, !s.Absent() && !errors.Is(s.AuxHealth, modem.ErrSilent), s.AuxHealth) // silent is busy, as it should be
+	report(faultSilent, errors.Is(s.Health, cellular.ErrSilent), s.Health)
+	report(faultGarbled, errors.Is(s.Health, cellular.ErrGarbled), s.Health)
+	report(faultAux, !s.Absent() && !errors.Is(s.AuxHealth, cellular.ErrSilent), s.AuxHealth) // silent is busy, as it should be
 
 	state := s.Card.State
-	report(faultNoCard, state == modem.CardAbsent, errors.New("the module finds no SIM"))
-	report(faultLockedCard, state == modem.CardLocked, errors.New("the SIM is locked"))
-	unreadable := s.Surveyed && state == modem.CardUnknown
-	report(faultBadCard, state == modem.CardFailed || busyTooLong || unreadable, errors.New("the module cannot read the SIM"))
-	noAddress := s.Surveyed && state != modem.CardBusy && s.Card.Test == modem.Address{}
+	report(faultNoCard, state == cellular.CardAbsent, errors.New("the module finds no SIM"))
+	report(faultLockedCard, state == cellular.CardLocked, errors.New("the SIM is locked"))
+	unreadable := s.Surveyed && state == cellular.CardUnknown
+	report(faultBadCard, state == cellular.CardFailed || busyTooLong || unreadable, errors.New("the module cannot read the SIM"))
+	noAddress := s.Surveyed && state != cellular.CardBusy && s.Card.Test == ecall.Address{}
 	report(faultNoTestAddress, r.cfg.NeedsTestAddress && noAddress, errors.New(`emergency_calls is "test-number"`))
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 )
 
 const (
@@ -29,8 +29,8 @@ const (
 // A link is a PDN as the host sees it.
 type link struct {
 	name    string // of the interface; empty to leave the host as it is
-	pdn     modem.PDN
-	profile *modem.Profile
+	pdn     cellular.PDN
+	profile *cellular.Profile
 
 	attached bool
 	undo     []func() error

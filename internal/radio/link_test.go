@@ -13,7 +13,7 @@ import (
 
 	"github.com/vishvananda/netlink"
 
-	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/testenv"
 )
 
@@ -71,10 +71,10 @@ func TestLinkHasARouteOfItsOwn(t *testing.T) {
 	before := state()
 
 	addr := netip.MustParseAddr
-	pdn := modem.PDN{CID: 3, MTU: 1400, Addrs: []netip.Addr{addr("192.0.2.10"), addr("2001:db8::a")}, Gateways: []netip.Addr{addr("192.0.2.1"), addr("fe80::1")}}
+	pdn := cellular.PDN{CID: 3, MTU: 1400, Addrs: []netip.Addr{addr("192.0.2.10"), addr("2001:db8::a")}, Gateways: []netip.Addr{addr("192.0.2.1"), addr("fe80::1")}}
 	var l link
 	for range 2 { // the second time over what a killed daemon left
-		l = link{name: "wwan0", pdn: pdn, profile: must(modem.LoadProfile("3gpp"))}
+		l = link{name: "wwan0", pdn: pdn, profile: must(cellular.LoadProfile("3gpp"))}
 		if err := l.up(t.Context()); err != nil {
 			t.Fatal(err)
 		}
@@ -104,7 +104,7 @@ func TestAttachPrograms(t *testing.T) {
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	l := link{pdn: modem.PDN{CID: 3}, profile: must(modem.LoadProfile(path))}
+	l := link{pdn: cellular.PDN{CID: 3}, profile: must(cellular.LoadProfile(path))}
 	if err := l.up(t.Context()); err != nil {
 		t.Fatal(err)
 	}

@@ -2,54 +2,50 @@ package radio
 
 import (
 	"context"
-	"errors"
 
-	"github.com/ivsd/ivsd/hw/modem"
-	"github.com/ivsd/ivsd/ims"
+	"github.com/ivsd/ivsd/internal/cellular"
+	"github.com/ivsd/ivsd/internal/ipcan"
+	"github.com/ivsd/ivsd/internal/uicc"
 )
 
-// Identity implements ims.Network.
-func (r *Radio) Identity() ims.Identity {
+// Identity implements ipcan.Network.
+func (r *Radio) Identity() ipcan.Identity {
 	s := r.modem.Status()
 	c := s.Card
-	return ims.Identity{
+	return ipcan.Identity{
 		IMEI: s.IMEI, IMSI: c.IMSI, MNCDigits: c.MNCDigits,
 		IMPI: c.IMPI, IMPU: c.IMPU, Domain: c.Domain,
-		Test: ims.Address(c.Test), Reconfiguration: ims.Address(c.Reconfiguration),
+		Test: c.Test, Reconfiguration: c.Reconfiguration,
 	}
 }
 
 // accesses reads the <AcT> of TS 27.007 7.3. With 13, the cell named is the LTE anchor.
-var accesses = map[int]ims.Access{
-	2: ims.UTRAN, 4: ims.UTRAN, 5: ims.UTRAN, 6: ims.UTRAN,
-	7: ims.EUTRAN, 9: ims.EUTRAN, 10: ims.EUTRAN, 13: ims.EUTRAN,
-	11: ims.NR, 12: ims.NR,
+var accesses = map[int]ipcan.Access{
+	2: ipcan.UTRAN, 4: ipcan.UTRAN, 5: ipcan.UTRAN, 6: ipcan.UTRAN,
+	7: ipcan.EUTRAN, 9: ipcan.EUTRAN, 10: ipcan.EUTRAN, 13: ipcan.EUTRAN,
+	11: ipcan.NR, 12: ipcan.NR,
 }
 
-// Serving implements ims.Network.
-func (r *Radio) Serving() ims.Serving {
+// Serving implements ipcan.Network.
+func (r *Radio) Serving() ipcan.Serving {
 	s := r.modem.Status()
 	reg := packetRegistration(s)
-	if reg.Stat == modem.NotReported {
+	if reg.Stat == cellular.NotReported {
 		reg = s.CS
 	}
-	serving := ims.Serving{Access: accesses[reg.Access], Area: reg.Area, Cell: reg.Cell, Roaming: reg.Stat.Roams(), Limited: limited(s)}
+	serving := ipcan.Serving{Access: accesses[reg.Access], Area: reg.Area, Cell: reg.Cell, Roaming: reg.Stat.Roams(), Limited: limited(s)}
 	if s.PLMN != "" {
 		serving.MCC, serving.MNC = s.PLMN[:3], s.PLMN[3:]
 	}
 	return serving
 }
 
-// IsEmergencyNumber implements ims.Network.
+// IsEmergencyNumber implements ipcan.Network.
 func (r *Radio) IsEmergencyNumber(number string) bool {
 	return r.modem.Status().IsEmergencyNumber(number)
 }
 
-// Authenticate implements ims.Network.
-func (r *Radio) Authenticate(ctx context.Context, rand, autn [16]byte) (ims.AKAResult, error) {
-	aka, err := r.modem.Authenticate(ctx, rand, autn)
-	if errors.Is(err, modem.ErrBadMAC) {
-		err = ims.ErrBadMAC
-	}
-	return ims.AKAResult(aka), err
+// Authenticate implements ipcan.Network.
+func (r *Radio) Authenticate(ctx context.Context, rand, autn [16]byte) (uicc.AKA, error) {
+	return r.modem.Authenticate(ctx, rand, autn)
 }

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
-	"github.com/ivsd/ivsd/ims"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 // The first coverage ends the state "starting". It waits for the module's answers
@@ -32,9 +32,9 @@ type Config struct {
 	Faults           *fault.Set
 }
 
-// A Radio is an ims.Network, and the module's part of an ecall.Network.
+// A Radio is an ipcan.Network, and the module's part of an ecall.Network.
 type Radio struct {
-	modem *modem.Modem
+	modem *cellular.Module
 	cfg   Config
 	log   *slog.Logger
 	wake  chan struct{}
@@ -45,14 +45,14 @@ type Radio struct {
 	mu       sync.Mutex
 	attached bool // the last StayAttached
 	restarts int  // how often the module has restarted or gone
-	bearers  map[modem.ContextKind]*bearer
+	bearers  map[cellular.ContextKind]*bearer
 }
 
-var _ ims.Network = (*Radio)(nil)
+var _ ipcan.Network = (*Radio)(nil)
 
 // New returns a Radio that does nothing until Run. Call it before the modem's Run.
-func New(m *modem.Modem, cfg Config, log *slog.Logger) *Radio {
-	r := &Radio{modem: m, cfg: cfg, log: log, wake: make(chan struct{}, 1), bearers: map[modem.ContextKind]*bearer{}}
+func New(m *cellular.Module, cfg Config, log *slog.Logger) *Radio {
+	r := &Radio{modem: m, cfg: cfg, log: log, wake: make(chan struct{}, 1), bearers: map[cellular.ContextKind]*bearer{}}
 	r.life, r.end = context.WithCancel(context.Background())
 	m.Watch(r.hear)
 	return r
@@ -74,9 +74,9 @@ func (r *Radio) poke() {
 	}
 }
 
-func (r *Radio) hear(e modem.Event) {
+func (r *Radio) hear(e cellular.Event) {
 	r.tellBearers(e)
-	if e.Kind == modem.Gone || e.Kind == modem.Restarted {
+	if e.Kind == cellular.Gone || e.Kind == cellular.Restarted {
 		r.mu.Lock()
 		r.restarts++
 		r.mu.Unlock()
@@ -109,7 +109,7 @@ func (r *Radio) Run(ctx context.Context) {
 		if attached || known || sleep.off {
 			sleep.steer(ctx, s, (byHost || !known) && !attached, restarts)
 		}
-		if s.Card.State != modem.CardBusy {
+		if s.Card.State != cellular.CardBusy {
 			busyLimit = time.Time{}
 		} else if busyLimit.IsZero() {
 			busyLimit = now.Add(cardBusyFor)
@@ -143,11 +143,11 @@ func (r *Radio) Run(ctx context.Context) {
 }
 
 // eCallOnly is not known while the card that decides it is still to be read.
-func (r *Radio) eCallOnly(s modem.Status) (only, known bool) {
+func (r *Radio) eCallOnly(s cellular.Status) (only, known bool) {
 	if r.cfg.ECallOnly != ecall.Unknown {
 		return r.cfg.ECallOnly == ecall.Yes, true
 	}
-	return s.Card.ECallOnly, s.Card.State == modem.CardReady
+	return s.Card.ECallOnly, s.Card.State == cellular.CardReady
 }
 
 // soonest is the first of the times that are still to come, or zero.

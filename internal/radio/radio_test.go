@@ -13,13 +13,13 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
-	"github.com/ivsd/ivsd/ims"
 	"github.com/ivsd/ivsd/internal/attest"
 	"github.com/ivsd/ivsd/internal/bench/card"
 	"github.com/ivsd/ivsd/internal/bench/module"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 var pcscfs = []netip.Addr{netip.MustParseAddr("127.0.0.2"), netip.MustParseAddr("::2")}
@@ -34,8 +34,8 @@ type rig struct {
 	coverages []ecall.Coverage
 }
 
-func newRig(t *testing.T, open modem.Opener, profile string, cfg Config) *rig {
-	p, err := modem.LoadProfile(profile)
+func newRig(t *testing.T, open cellular.Opener, profile string, cfg Config) *rig {
+	p, err := cellular.LoadProfile(profile)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -45,7 +45,7 @@ func newRig(t *testing.T, open modem.Opener, profile string, cfg Config) *rig {
 		defer r.seen.Unlock()
 		r.coverages = append(r.coverages, c)
 	}
-	r.Radio = New(modem.New(modem.Config{Open: open, Profile: p}, log), cfg, log)
+	r.Radio = New(cellular.New(cellular.Config{Open: open, Profile: p}, log), cfg, log)
 	return r
 }
 
@@ -84,7 +84,7 @@ func (r *rig) wantFaults(want ...fault.Code) {
 	}
 }
 
-func bench(t *testing.T, cfg module.Config) (*module.Module, modem.Opener) {
+func bench(t *testing.T, cfg module.Config) (*module.Module, cellular.Opener) {
 	cfg.PCSCFs = pcscfs
 	m := module.New(cfg)
 	t.Cleanup(m.Close)
@@ -173,7 +173,7 @@ func TestSlowCardGivesItsIdentityFirst(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		_, open := bench(t, slow)
 		r := newRig(t, open, "bench", Config{}).start()
-		_, err := r.Open(t.Context(), ims.EmergencyBearer)
+		_, err := r.Open(t.Context(), ipcan.EmergencyBearer)
 		if id := r.Identity(); err != nil || id.IMSI != card.IMSI || id.MNCDigits != 2 || id.IMPI != card.IMPI || id.Test.Number != "" {
 			t.Errorf("for an emergency: %+v, %v", id, err)
 		}
@@ -182,7 +182,7 @@ func TestSlowCardGivesItsIdentityFirst(t *testing.T) {
 		}
 		r.StayAttached(true)
 		r.wantCoverage(full)
-		if _, err := r.Open(t.Context(), ims.NormalBearer); err != nil || r.Identity().Test.Number != card.TestNumber {
+		if _, err := r.Open(t.Context(), ipcan.NormalBearer); err != nil || r.Identity().Test.Number != card.TestNumber {
 			t.Errorf("for a test call: %+v, %v", r.Identity(), err)
 		}
 	})
@@ -354,17 +354,17 @@ func TestBearer(t *testing.T) {
 		addrs := []netip.Addr{netip.MustParseAddr("127.0.0.1"), netip.IPv6Loopback()}
 		sim, open := bench(t, module.Config{Addrs: addrs, Timeline: events})
 		r := newRig(t, open, "bench", Config{}).start()
-		bearer := func(kind ims.BearerKind) ims.Bearer {
+		bearer := func(kind ipcan.BearerKind) ipcan.Bearer {
 			b, err := r.Open(t.Context(), kind)
 			if err != nil || !slices.Equal(b.Addrs, addrs) || !slices.Equal(b.PCSCFs, pcscfs) {
 				t.Fatalf("got %+v, %v", b, err)
 			}
 			return b
 		}
-		want := func(b ims.Bearer, want ...ims.BearerEvent) {
+		want := func(b ipcan.Bearer, want ...ipcan.BearerEvent) {
 			t.Helper()
 			time.Sleep(time.Minute)
-			var got []ims.BearerEvent
+			var got []ipcan.BearerEvent
 			for range len(b.Events) {
 				got = append(got, <-b.Events)
 			}
@@ -372,12 +372,12 @@ func TestBearer(t *testing.T) {
 				t.Errorf("events %q, want %q", got, want)
 			}
 		}
-		if got, want := r.Serving(), (ims.Serving{Access: ims.EUTRAN, MCC: "001", MNC: "01", Area: "0A01", Cell: "0000B002"}); got != want {
+		if got, want := r.Serving(), (ipcan.Serving{Access: ipcan.EUTRAN, MCC: "001", MNC: "01", Area: "0A01", Cell: "0000B002"}); got != want {
 			t.Errorf("serving %+v", got)
 		}
 
-		bearer(ims.EmergencyBearer).Release()
-		b, normal := bearer(ims.EmergencyBearer), bearer(ims.NormalBearer)
+		bearer(ipcan.EmergencyBearer).Release()
+		b, normal := bearer(ipcan.EmergencyBearer), bearer(ipcan.NormalBearer)
 		want(b)
 		normal.Release()
 		if want(b); !sent(events, "AT+CGACT=0,3") || sent(events, "AT+CGACT=0,2") {
@@ -386,12 +386,12 @@ func TestBearer(t *testing.T) {
 
 		for _, lose := range []func(){sim.DropBearers, func() { sim.Restart(time.Second) }, func() { sim.Unplug(time.Second) }} {
 			lose()
-			want(b, ims.BearerLost)
+			want(b, ipcan.BearerLost)
 			b.Release()
-			b = bearer(ims.EmergencyBearer)
+			b = bearer(ipcan.EmergencyBearer)
 		}
 		_ = sim.Handover()
-		want(b, ims.HandoverStarted, ims.HandoverDone, ims.BearerLost)
+		want(b, ipcan.HandoverStarted, ipcan.HandoverDone, ipcan.BearerLost)
 	})
 }
 
@@ -403,7 +403,7 @@ func TestLateActivationIsUndone(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second)
 		defer cancel()
 		began := time.Now()
-		if _, err := r.Open(ctx, ims.EmergencyBearer); err == nil || time.Since(began) != 10*time.Second {
+		if _, err := r.Open(ctx, ipcan.EmergencyBearer); err == nil || time.Since(began) != 10*time.Second {
 			t.Fatalf("got %v after %v", err, time.Since(began))
 		}
 		if time.Sleep(3 * time.Minute); !sent(events, "AT+CGACT=0,2") || sent(events, "AT+CFUN=1,1") {
@@ -417,18 +417,18 @@ func TestAttemptThatWasGivenUpLeavesTheNextItsBearer(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim, open := bench(t, module.Config{})
 		r := newRig(t, open, "bench", Config{}).start()
-		old, err := r.Open(t.Context(), ims.EmergencyBearer)
+		old, err := r.Open(t.Context(), ipcan.EmergencyBearer)
 		if err != nil {
 			t.Fatal(err)
 		}
-		current, err := r.Open(t.Context(), ims.EmergencyBearer)
+		current, err := r.Open(t.Context(), ipcan.EmergencyBearer)
 		if err != nil {
 			t.Fatal(err)
 		}
 		old.Release()
 		givenUp, cancel := context.WithCancel(t.Context())
 		cancel()
-		if _, err := r.Open(givenUp, ims.EmergencyBearer); err == nil {
+		if _, err := r.Open(givenUp, ipcan.EmergencyBearer); err == nil {
 			t.Error("an attempt that was given up got a bearer")
 		}
 		time.Sleep(time.Minute)

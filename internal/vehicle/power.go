@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/power"
+	"github.com/ivsd/ivsd/internal/power"
 )
 
 // Power names the supplies in the kernel's power-supply class; empty for none.

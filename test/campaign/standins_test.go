@@ -5,9 +5,9 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/ims"
 	"github.com/ivsd/ivsd/internal/bench/card"
 	"github.com/ivsd/ivsd/internal/bench/module"
+	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
 // An inBandHabit is how far the PSAP's in-band modem gets.
@@ -127,12 +127,12 @@ func (u *unit) Dial(req ecall.Request, report func(ecall.Report)) ecall.Call {
 
 func (c *imsCall) invite(req ecall.Request, report func(ecall.Report)) ecall.Report {
 	const emergRequest = 10 * time.Second
-	kind, to, asked := ims.NormalBearer, module.Call{Number: card.TestNumber}, time.Now()
+	kind, to, asked := ipcan.NormalBearer, module.Call{Number: card.TestNumber}, time.Now()
 	switch req.Service {
 	case ecall.ToEmergency:
-		kind, to = ims.EmergencyBearer, module.Call{Emergency: true}
+		kind, to = ipcan.EmergencyBearer, module.Call{Emergency: true}
 	case ecall.ToPrivate:
-		to.Number = req.Number
+		to.Number = req.To.Number
 	}
 	setUp, cancel := context.WithTimeout(c.wanted, emergRequest)
 	defer cancel()
@@ -190,7 +190,7 @@ func (c *imsCall) Answer(report func(ecall.Report)) {
 	go func() { report(c.follow(nil, report)) }()
 }
 
-func (c *imsCall) follow(bearer <-chan ims.BearerEvent, report func(ecall.Report)) ecall.Report {
+func (c *imsCall) follow(bearer <-chan ipcan.BearerEvent, report func(ecall.Report)) ecall.Report {
 	defer c.w.locked(func() { c.seen.Ended = time.Now() })
 	for {
 		select {
@@ -198,9 +198,9 @@ func (c *imsCall) follow(bearer <-chan ims.BearerEvent, report func(ecall.Report
 			return ecall.Report{Event: ecall.Dropped}
 		case e := <-bearer:
 			switch e {
-			case ims.HandoverDone:
+			case ipcan.HandoverDone:
 				return ecall.Report{Event: ecall.HandedOver}
-			case ims.BearerLost:
+			case ipcan.BearerLost:
 				return ecall.Report{Event: ecall.Dropped, Detail: "bearer lost"}
 			}
 		case r := <-c.far:

@@ -11,8 +11,8 @@ import (
 
 	"github.com/ivsd/ivsd/cs"
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/hw/modem"
 	"github.com/ivsd/ivsd/internal/bench/module"
+	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
 	"github.com/ivsd/ivsd/internal/radio"
 	"github.com/ivsd/ivsd/internal/vehicle"
@@ -24,7 +24,7 @@ const vin = "WVWZZZ1JZ3W386752"
 // builder is the real maker of MSDs, in a car with no receiver.
 var builder = vehicle.New(vehicle.Config{VIN: vin, Type: "M1", Storage: msd.Diesel}, &fault.Set{}, slog.New(slog.DiscardHandler))
 
-var profiles = map[module.Dialect]*modem.Profile{}
+var profiles = map[module.Dialect]*cellular.Profile{}
 
 // A unit is one life of the daemon, wired as internal/daemon does it.
 type unit struct {
@@ -49,7 +49,7 @@ func (w *world) start() {
 	faults := &fault.Set{Changed: func(f fault.Fault, present bool) { w.note("    fault %s %t: %s", f.Code, present, f.Detail) }}
 	log := slog.New(slog.NewTextHandler(w, &slog.HandlerOptions{Level: slog.LevelDebug}))
 
-	m := modem.New(u.driver(), log)
+	m := cellular.New(u.driver(), log)
 	u.Radio = radio.New(m, radio.Config{
 		ECL: w.ecl, Faults: faults, SetCoverage: func(c ecall.Coverage) { u.machine.SetCoverage(c) },
 	}, log)
@@ -83,22 +83,22 @@ func (w *world) kill() {
 	w.unit = nil
 }
 
-func (u *unit) driver() modem.Config {
+func (u *unit) driver() cellular.Config {
 	w, dialect := u.w, u.w.module.Dialect
 	if profiles[dialect] == nil {
-		profile, err := modem.LoadProfile(string(dialect))
+		profile, err := cellular.LoadProfile(string(dialect))
 		if err != nil {
 			panic(err)
 		}
 		profiles[dialect] = profile
 	}
-	open := func(p module.Port) modem.Opener {
+	open := func(p module.Port) cellular.Opener {
 		return func() (io.ReadWriteCloser, error) {
 			conn, err := w.radio.Open(p)
 			return port{conn, u}, err
 		}
 	}
-	c := modem.Config{Profile: profiles[dialect], Open: open(module.Main)}
+	c := cellular.Config{Profile: profiles[dialect], Open: open(module.Main)}
 	if w.auxPort {
 		c.OpenAux = open(module.Aux)
 	}

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/gpio"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/gpiowire"
 )
 
 // A step is a level and how long it lasts. One that lasts 0 stays for good;
@@ -80,7 +80,7 @@ func (c *Car) play(signal []step) {
 	defer c.mu.Unlock()
 	c.playing = signal
 	c.signal++
-	this, due := c.signal, gpio.Monotonic()
+	this, due := c.signal, gpiowire.Monotonic()
 	c.drive(CrashLine, signal[0].active, due)
 	if c.ctx.Err() != nil {
 		return
@@ -92,7 +92,7 @@ func (c *Car) play(signal []step) {
 			select {
 			case <-c.ctx.Done():
 				return
-			case <-time.After(due - gpio.Monotonic()):
+			case <-time.After(due - gpiowire.Monotonic()):
 			}
 			c.mu.Lock()
 			if current = c.signal == this; current {

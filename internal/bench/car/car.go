@@ -15,7 +15,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/gpio"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
 	"github.com/ivsd/ivsd/msd"
 )
@@ -55,17 +54,17 @@ type Car struct {
 	mu      sync.Mutex
 	daemon  net.Conn // nil while there is none
 	inputs  map[Input]bool
-	outputs map[gpio.Name]bool // those that this daemon has driven
-	daemons int                // how many have been plugged in
-	playing []step             // on the crash line
-	signal  int                // counts the changes of the airbag unit's mind
+	outputs map[string]bool // those that this daemon has driven
+	daemons int             // how many have been plugged in
+	playing []step          // on the crash line
+	signal  int             // counts the changes of the airbag unit's mind
 }
 
 // Start sets the car going.
 func Start(config Config) (*Car, error) {
 	c := &Car{
 		config: config.withDefaults(), started: time.Now(),
-		inputs: map[Input]bool{}, outputs: map[gpio.Name]bool{},
+		inputs: map[Input]bool{}, outputs: map[string]bool{},
 	}
 	if err := c.configure(); err != nil {
 		return nil, err

@@ -10,13 +10,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/gpio"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/gpiowire"
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
 // An Input is a line from the car to the unit.
-type Input gpio.Name
+type Input string
 
 // The inputs. The antenna lines are active while the antenna is connected.
 const (
@@ -31,10 +31,10 @@ const (
 
 var (
 	inputs  = []Input{CrashLine, Button, CancelButton, TestButton, Ignition, MobileAntenna, GNSSAntenna}
-	outputs = []gpio.Name{"status_lamp", "fault_lamp", "radio_mute"}
+	outputs = []string{"status_lamp", "fault_lamp", "radio_mute"}
 )
 
-const modemReset gpio.Name = "modem_reset"
+const modemReset = "modem_reset"
 
 // ParseInput reads an input's name.
 func ParseInput(name string) (Input, error) { return textfile.Keyword(name, inputs...) }
@@ -62,13 +62,13 @@ func (c *Car) Active(input Input) bool {
 
 // Set moves one input, and leaves it there.
 func (c *Car) Set(input Input, active bool) {
-	c.tell(timeline.Car, timeline.IVS, string(input), describe(gpio.Name(input), active), false)
+	c.tell(timeline.Car, timeline.IVS, string(input), describe(string(input), active), false)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.drive(input, active, gpio.Monotonic())
+	c.drive(input, active, gpiowire.Monotonic())
 }
 
-func describe(line gpio.Name, active bool) string {
+func describe(line string, active bool) string {
 	return strings.ReplaceAll(string(line), "_", " ") + map[bool]string{true: " on", false: " off"}[active]
 }
 
@@ -92,7 +92,7 @@ func (c *Car) press(button Input, text string) {
 	c.tell(timeline.Car, timeline.IVS, string(button), text, false)
 	for _, s := range []step{{true, pressTime}, {false, pressGap}} {
 		c.mu.Lock()
-		c.drive(button, s.active, gpio.Monotonic())
+		c.drive(button, s.active, gpiowire.Monotonic())
 		c.mu.Unlock()
 		time.Sleep(s.lasts)
 	}
@@ -112,7 +112,7 @@ func (c *Car) send(input Input, stamp time.Duration) {
 		return
 	}
 	_ = c.daemon.SetWriteDeadline(time.Now().Add(time.Second)) // the write reports a closed socket
-	if _, err := fmt.Fprintln(c.daemon, gpio.Message{Name: gpio.Name(input), High: c.inputs[input], Stamp: stamp}); err != nil {
+	if _, err := fmt.Fprintln(c.daemon, gpiowire.Message{Name: string(input), High: c.inputs[input], Stamp: stamp}); err != nil {
 		c.daemon.Close()
 	}
 }
@@ -133,7 +133,7 @@ func (c *Car) serve() {
 		}
 		release := context.AfterFunc(c.ctx, func() { conn.Close() })
 		c.plug(conn)
-		for m := range gpio.Messages(conn) {
+		for m := range gpiowire.Messages(conn) {
 			c.light(m)
 		}
 		release()
@@ -150,11 +150,11 @@ func (c *Car) plug(daemon net.Conn) {
 	}
 	clear(c.outputs)
 	for _, input := range inputs {
-		c.send(input, gpio.Monotonic())
+		c.send(input, gpiowire.Monotonic())
 	}
 }
 
-func (c *Car) light(m gpio.Message) {
+func (c *Car) light(m gpiowire.Message) {
 	if m.Name == modemReset && m.High && c.config.ResetModule != nil {
 		c.tell(timeline.IVS, timeline.Module, "reset", "the module's reset line is pulled", false)
 		c.config.ResetModule()

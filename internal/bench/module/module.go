@@ -1,5 +1,5 @@
 // Package module simulates a cellular module (TS 27.007) with its card and the
-// network behind it. It shares no code with the driver in hw/modem.
+// network behind it. It shares no code with the daemon's driver.
 //
 // It opens no device and knows time only through package time, so it also runs
 // inside testing/synctest.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/control"
+	"github.com/ivsd/ivsd/internal/edata"
 	"github.com/ivsd/ivsd/internal/fault"
 	"github.com/ivsd/ivsd/internal/selftest"
 	"github.com/ivsd/ivsd/internal/vehicle"
@@ -85,8 +86,10 @@ func Start(tb testing.TB, o Options) (*Daemon, error) {
 		Remember: func(*ecall.Memory) {},
 	})
 	deaf := func(context.Context) error { return errors.New("the tones were not heard") }
+	inbox := &edata.Inbox{}
 	d.Server = control.NewServer(control.Config{
-		Socket: o.Socket, Group: o.Group, Machine: d.Machine, Vehicle: car, Data: &echo{machine: d.Machine}, Faults: d.Faults, Log: log,
+		Socket: o.Socket, Group: o.Group, Machine: d.Machine, Vehicle: car, Faults: d.Faults, Log: log,
+		SendData: echo(d.Machine, inbox), Inbox: inbox,
 		Unit:     control.Unit{EmergencyCalls: "live", Profile: "3gpp", InbandModem: "host", InbandTables: "lab"},
 		SelfTest: selftest.Tester{Board: board, Vehicle: car, Faults: d.Faults, Speaker: deaf}.Run,
 	})

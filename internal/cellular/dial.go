@@ -1,0 +1,307 @@
+package cellular
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/ivsd/ivsd/hw/modem"
+)
+
+// A Purpose says what a call is for.
+type Purpose string
+
+// The purposes, as a profile names them.
+const (
+	ForEmergency       Purpose = "emergency"
+	ForTest            Purpose = "test"
+	ForReconfiguration Purpose = "reconfiguration"
+	ForPrivate         Purpose = "private"
+)
+
+// An Order is a call to be made.
+type Order struct {
+	Purpose   Purpose
+	Automatic bool
+	// Number is where a call goes that is no emergency.
+	Number string
+	// OnCard means that the call is for the card's own address, so that the module
+	// may look it up. Number can then be empty.
+	OnCard bool
+	// BuiltIn prefers the ways in which the module's own modem sends MSD.
+	BuiltIn bool
+	MSD     []byte
+	// Plain passes over the profile's ways, for ATD.
+	Plain bool
+}
+
+// Placed says how a call was made.
+type Placed struct {
+	// BuiltIn is set if the module's modem sends the MSD, and Reports if it will
+	// say how that went.
+	BuiltIn, Reports bool
+	// Plain is set if no way is left to try after this one.
+	Plain bool
+}
+
+// Why an order cannot be carried out, however often it is tried.
+var (
+	ErrNoNumber        = errors.New("there is no number to call")
+	ErrBadNumber       = errors.New("the number to call is not a telephone number")
+	ErrEmergencyNumber = errors.New("the number to call is an emergency number")
+)
+
+const (
+	// dialTime is how long a module may take to accept a dial command.
+	dialTime = 20 * time.Second
+	// ringTime takes its place for ATD where the result may come only with the
+	// answer. Any byte sent meanwhile would abort the call (V.250 5.6.1).
+	ringTime = 3 * time.Minute
+	// redialGrace is the time that a dial gets to come back once the port is free.
+	redialGrace = time.Minute
+)
+
+// plainCall is the last way under every profile.
+var plainCall = way{Modem: hostModem, Commands: []string{"ATD{number};"}}
+
+// Dial makes a call, ahead of every other command. It tries the profile's ways in
+// turn, and at last ATD, until the module accepts one. Accepted is not answered.
+func (m *Module) Dial(ctx context.Context, o Order) (Placed, error) {
+	if err := m.vet(&o); err != nil {
+		return Placed{}, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	m.beginDial(ctx)
+	defer m.endDial()
+	err := ErrNoNumber
+	for _, w := range m.cfg.Profile.waysFor(o) {
+		commands, usable := o.render(w.Commands)
+		if !usable {
+			continue
+		}
+		if err = m.dial(ctx, commands, m.resultTime(w)); err == nil {
+			builtIn := w.Modem == moduleModem
+			return Placed{BuiltIn: builtIn, Reports: builtIn && m.cfg.Profile.def.MSD.Delivered.given(), Plain: w.For == nil}, nil
+		}
+		if !modem.Refused(err) && !errors.Is(err, modem.ErrTimeout) {
+			break
+		}
+		m.log.Info("the module does not take a way to dial", "command", w.Commands[len(w.Commands)-1], "result", err)
+	}
+	return Placed{}, err
+}
+
+// vet keeps every call that is no emergency away from a PSAP. Only digits pass:
+// a service code such as *31# or a pause could hide an emergency number.
+func (m *Module) vet(o *Order) error {
+	if o.Purpose == ForEmergency {
+		o.Number = "112"
+		return nil
+	}
+	switch o.Number = withoutSeparators(o.Number); {
+	case o.Number == "":
+	case !decimal(strings.TrimPrefix(o.Number, "+"), 1, 20):
+		return ErrBadNumber
+	case m.Status().IsEmergencyNumber(o.Number):
+		return ErrEmergencyNumber
+	}
+	return nil
+}
+
+// resultTime is short for a profile's way, because ATD is still to come.
+func (m *Module) resultTime(w way) time.Duration {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if w.For == nil && m.dialBlocks {
+		return ringTime
+	}
+	return dialTime
+}
+
+// dial runs one way's commands, of which the last starts the call.
+func (m *Module) dial(ctx context.Context, commands []modem.Command, limit time.Duration) error {
+	last := len(commands) - 1
+	commands[last].StartsCall, commands[last].Timeout, commands[last].Sending = true, limit, m.dialling
+	if limit == ringTime {
+		// A hung module must not pass for a ringing one. If this gets no result, the
+		// dial waits for the port to get back in step, and the remedies start.
+		if _, err := m.port.Do(ctx, modem.Command{Text: "AT", Priority: modem.Dial}); err != nil && !modem.Refused(err) && !errors.Is(err, modem.ErrTimeout) {
+			return err
+		}
+	}
+	for _, c := range commands {
+		c.Priority = modem.Dial
+		_, err := m.port.Do(ctx, c)
+		switch {
+		case c.StartsCall && errors.Is(err, modem.ErrTimeout):
+			m.expectBlockingDial()
+			return m.dialledAnyway(ctx)
+		case err != nil:
+			return err
+		}
+	}
+	return nil
+}
+
+func (m *Module) expectBlockingDial() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.dialBlocks = true
+}
+
+// beginDial lets ctx tell that the dial is over, because an attempt over IMS may
+// follow a cancelled one before Dial has returned.
+func (m *Module) beginDial(ctx context.Context) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.dialWanted = func() bool { return ctx.Err() == nil }
+}
+
+// dialling runs as the dial command goes out, which shows that the port is free.
+func (m *Module) dialling() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.callSign, m.busyUntil, m.dialOwed = time.Now(), time.Time{}, time.Time{}
+}
+
+// endDial notes whether a slow command has shut the dial out.
+func (m *Module) endDial() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if time.Now().Before(m.busyUntil) {
+		m.dialOwed = m.busyUntil.Add(redialGrace)
+	}
+}
+
+// dialComesFirst keeps slow commands out of the gaps between a dial's commands,
+// and from blocking the port again at the start of each round.
+func (m *Module) dialComesFirst() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.dialWanted() || time.Now().Before(m.dialOwed)
+}
+
+// dialledAnyway finds out what became of a dial command that got no result. Only
+// if it surely made no call is the result modem.ErrTimeout, which tries the next way.
+func (m *Module) dialledAnyway(ctx context.Context) error {
+	calls, err := m.Calls(ctx)
+	switch {
+	case err != nil && !errors.Is(err, ErrNoCallList):
+		return ErrSilent
+	case slices.ContainsFunc(calls, func(c Call) bool { return c.Outgoing }):
+		return nil
+	}
+	return modem.ErrTimeout
+}
+
+// Refused reports whether err is the module's own no, rather than the network's
+// or a failure to reach the module.
+func Refused(err error) bool { return modem.Refused(err) }
+
+// CallResult is the NO CARRIER, BUSY, NO ANSWER or NO DIALTONE in err, or empty.
+func CallResult(err error) string {
+	result, _ := errors.AsType[modem.CallResult](err)
+	return string(result)
+}
+
+// UpdateMSD gives the module's modem a fresh MSD for the call that o made.
+func (m *Module) UpdateMSD(ctx context.Context, o Order) error {
+	o.OnCard = true
+	commands, usable := o.render(m.cfg.Profile.def.MSD.Update)
+	if !usable || len(commands) == 0 {
+		return errors.New("the profile has no way to hand over this MSD in a call")
+	}
+	// With no call up, the standard's command for this would start one.
+	if calls, err := m.Calls(ctx); len(calls) == 0 && !errors.Is(err, ErrNoCallList) {
+		return errors.Join(errors.New("there is no call to take the MSD"), err)
+	}
+	for _, c := range commands {
+		c.Priority = modem.Call
+		if _, err := m.port.Do(ctx, c); err != nil {
+			return fmt.Errorf("handing over the MSD: %w", err)
+		}
+	}
+	return nil
+}
+
+// promptMark parts a command from the data that follows the module's prompt.
+const promptMark = " > "
+
+// render fills a profile's commands in. They are unusable if the order has no
+// value for one of their placeholders.
+func (o Order) render(templates []string) (commands []modem.Command, usable bool) {
+	usable = true
+	fill := func(name string) string {
+		value := placeholders[name](o)
+		usable = usable && value != ""
+		return value
+	}
+	for _, template := range templates {
+		text, data, prompted := strings.Cut(template, promptMark)
+		c := modem.Command{Text: placeholder.ReplaceAllStringFunc(text, fill)}
+		if prompted {
+			c.Data = []byte(placeholder.ReplaceAllStringFunc(data, fill))
+		}
+		commands = append(commands, c)
+	}
+	return commands, usable
+}
+
+// placeholders gives the value of each, or nothing if the order has none.
+var placeholders = map[string]func(Order) string{
+	"{number}":    func(o Order) string { return o.Number },
+	"{category}":  Order.category,
+	"{type}":      Order.eCallType,
+	"{automatic}": func(o Order) string { return bit(o.Automatic) },
+	"{test}":      func(o Order) string { return bit(o.Purpose == ForTest || o.Purpose == ForReconfiguration) },
+	"{msd}":       func(o Order) string { return fmt.Sprintf("%X", o.MSD) },
+	"{msd_length}": func(o Order) string {
+		return strings.TrimPrefix(strconv.Itoa(len(o.MSD)), "0")
+	},
+	"{msd_bytes}": func(o Order) string {
+		if bytes.ContainsAny(o.MSD, "\b\x1a\x1b") { // these edit, end or cancel the input
+			return ""
+		}
+		return string(o.MSD)
+	},
+}
+
+// category is the emergency service category of TS 24.008 10.5.4.33.
+func (o Order) category() string {
+	switch {
+	case o.Purpose != ForEmergency:
+		return ""
+	case o.Automatic:
+		return "64"
+	}
+	return "32"
+}
+
+// eCallType is the <type_of_eCall> of TS 27.007 6.27. Types 0 and 1 call the
+// card's numbers, so they do not serve a call to any other.
+func (o Order) eCallType() string {
+	switch {
+	case o.Purpose == ForEmergency && o.Automatic:
+		return "3"
+	case o.Purpose == ForEmergency:
+		return "2"
+	case o.Purpose == ForReconfiguration && o.OnCard:
+		return "1"
+	case o.Purpose == ForTest && o.OnCard:
+		return "0"
+	}
+	return ""
+}
+
+func bit(set bool) string {
+	if set {
+		return "1"
+	}
+	return "0"
+}

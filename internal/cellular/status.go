@@ -1,0 +1,143 @@
+package cellular
+
+import (
+	"errors"
+	"slices"
+	"strings"
+
+	"github.com/ivsd/ivsd/hw/modem"
+)
+
+// Why a module is out of order although its port is open.
+var (
+	ErrSilent  = modem.ErrSilent
+	ErrGarbled = modem.ErrGarbled
+)
+
+func stalled(health error) bool {
+	return errors.Is(health, ErrSilent) || errors.Is(health, ErrGarbled)
+}
+
+// Status is what is known of the module, its card and the network.
+type Status struct {
+	// Health is ErrSilent, ErrGarbled, why the port cannot be opened, or nil.
+	Health, AuxHealth error
+	// Answered is set once the module has answered a command, and Surveyed once it
+	// has been set up and asked everything.
+	Answered, Surveyed bool
+	IMEI               string
+	Card               Card
+
+	// CS, EPS and NR are the registrations of +CREG, +CEREG and +C5GREG.
+	CS, EPS, NR Registration
+	// PLMN is the serving network's MCC and MNC, or empty.
+	PLMN string
+	// Deregistered is set while the module is under +COPS=2.
+	Deregistered bool
+	// EMS and VoIMS come with the registration. Without one, No means "not told".
+	EMS, VoIMS Answer
+	// ECL is the answer to the profile's probe for eCall over IMS.
+	ECL Answer
+	// NetworkNumbers are the local emergency numbers of +CEN.
+	NetworkNumbers []string
+}
+
+func unknownStatus(health error) Status {
+	none := Registration{Stat: NotReported, Access: modem.Absent}
+	return Status{Health: health, CS: none, EPS: none, NR: none}
+}
+
+// Absent reports whether the module's port is not to be had.
+func (s Status) Absent() bool { return s.Health != nil && !stalled(s.Health) }
+
+// Registered reports whether the module has normal service in any domain.
+func (s Status) Registered() bool {
+	return s.CS.Stat.Registered() || s.EPS.Stat.Registered() || s.NR.Stat.Registered()
+}
+
+// alwaysEmergency is TS 22.101 10.1.1 a) and c). The latter count only without a
+// card, but a card can fail between our check and the module's.
+var alwaysEmergency = []string{"112", "911", "000", "08", "110", "999", "118", "119"}
+
+// IsEmergencyNumber reports whether dialling number could reach a PSAP.
+func (s Status) IsEmergencyNumber(number string) bool {
+	listed := func(digits string) bool {
+		return slices.Contains(alwaysEmergency, digits) || slices.Contains(s.Card.EmergencyNumbers, digits) ||
+			slices.Contains(s.NetworkNumbers, digits)
+	}
+	digits := withoutSeparators(number)
+	if listed(digits) {
+		return true
+	}
+	// Some networks also route an emergency number behind a country code.
+	national, international := strings.CutPrefix(digits, "+")
+	if !international {
+		national, international = strings.CutPrefix(digits, "00")
+	}
+	for skip := 0; international && skip <= min(3, len(national)); skip++ {
+		if listed(national[skip:]) {
+			return true
+		}
+	}
+	return false
+}
+
+var separators = strings.NewReplacer(" ", "", "-", "", ".", "", "(", "", ")", "", "/", "")
+
+func withoutSeparators(number string) string { return separators.Replace(number) }
+
+// An Answer is a yes or no that the module may be unable to give.
+type Answer int
+
+// The answers.
+const (
+	Unknown Answer = iota
+	No
+	Yes
+)
+
+// answerOf is Yes if any of the indicators is above zero.
+func answerOf(indicators ...int) Answer {
+	switch highest := slices.Max(indicators); {
+	case highest > 0:
+		return Yes
+	case highest == 0:
+		return No
+	}
+	return Unknown
+}
+
+// An Event is something that the module did.
+type Event struct {
+	Kind EventKind
+	// Result, with CallEnded, is NO CARRIER, BUSY, NO ANSWER or NO DIALTONE.
+	Result string
+	// Context, with ContextLost, says which.
+	Context ContextKind
+}
+
+// An EventKind is the kind of an Event.
+type EventKind int
+
+// The events.
+const (
+	StatusChanged EventKind = iota // or may have; read Status
+	Gone                           // the port was lost, and calls and contexts with it
+	Restarted                      // there are signs that the module has started afresh
+
+	Ringing
+	CallsChanged // read Calls
+	CallEnded
+
+	// These come from the module's own in-band modem.
+	MSDRequested
+	MSDDelivered
+	MSDFailed
+	ClearDown
+
+	ContextLost
+	// The steps of SRVCC from the packet to the circuit domain.
+	HandoverStarted
+	HandoverDone
+	HandoverAbandoned
+)
