@@ -170,3 +170,25 @@ func FuzzTOML(f *testing.F) {
 		}
 	})
 }
+
+func TestTextInACodePageIsReadOrRefusedButNeverGarbled(t *testing.T) {
+	for raw, want := range map[string]string{
+		"Gr\xf6\xdfen\xe4nderung":        "Größenänderung",
+		"\x84K\xf6ln\x93 \x96 5 \x80":    "„Köln“ – 5 €",
+		"Авария":                         "Авария", // UTF-8, whatever the comment is in
+		"\xc0\xe2\xe0\xf0\xe8\xff":       "",       // Windows-1251
+		"/etc/ivsd/\xc7\xe2\xf3\xea.wav": "",
+		"\x83e\x83X\x83g":                "", // Shift JIS
+		"eCall \xb2\xe2\xca\xd4":         "", // GBK
+	} {
+		doc, err := ParseTOML("f", []byte("# \xc0\xe2\xe0\xf0\xe8\xff\ntitle = '"+raw+"'"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		var got string
+		problems := doc.DecodeKey("title", &got, nil)
+		if got != want || want == "" && !strings.Contains(problems.Error(), "f:2: title: the text is in an unknown code page") {
+			t.Errorf("%q: got %q, %v", raw, got, problems)
+		}
+	}
+}
