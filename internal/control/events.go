@@ -37,18 +37,18 @@ func (s *Server) FaultChanged(f fault.Fault, present bool) {
 // streams are the open event streams, each with its backlog.
 type streams struct {
 	mu   sync.Mutex
-	open map[chan *Event]*client
+	open map[chan *Event]*connection
 }
 
 // subscribe returns nil if there are too many.
-func (ss *streams) subscribe(c *client) chan *Event {
+func (ss *streams) subscribe(c *connection) chan *Event {
 	ss.mu.Lock()
 	defer ss.mu.Unlock()
 	if len(ss.open) >= maxStreams {
 		return nil
 	}
 	if ss.open == nil {
-		ss.open = map[chan *Event]*client{}
+		ss.open = map[chan *Event]*connection{}
 	}
 	backlog := make(chan *Event, maxBacklog)
 	ss.open[backlog] = c
@@ -82,10 +82,10 @@ func (ss *streams) publish(build func() Event) {
 }
 
 func (s *Server) getEvents(w http.ResponseWriter, r *http.Request) {
-	c := r.Context().Value(clientKey{}).(*client)
+	c := r.Context().Value(connectionKey{}).(*connection)
 	backlog := s.streams.subscribe(c)
 	if backlog == nil {
-		s.clients.blame(errCrowded)
+		s.connections.blame(errCrowded)
 		refuse(w, http.StatusServiceUnavailable, fmt.Errorf("%d event streams are open already: close one", maxStreams))
 		return
 	}

@@ -55,18 +55,18 @@ type Config struct {
 
 // A Server serves the control API.
 type Server struct {
-	cfg     Config
-	started time.Time
-	socket  *socket // from Listen, until Run takes it
-	clients clients
-	streams streams
+	cfg         Config
+	started     time.Time
+	socket      *socket // from Listen, until Run takes it
+	connections connections
+	streams     streams
 }
 
 // NewServer returns a server that does not listen yet.
 func NewServer(cfg Config) *Server {
 	cfg.Unit.ProfileLimits = append([]string{}, cfg.Unit.ProfileLimits...) // never null
 	s := &Server{cfg: cfg, started: time.Now()}
-	s.clients.faults = cfg.Faults
+	s.connections.faults = cfg.Faults
 	return s
 }
 
@@ -117,11 +117,11 @@ func (s *Server) serve(ctx context.Context, sock *socket) error {
 		ErrorLog:       slog.NewLogLogger(s.cfg.Log.Handler(), slog.LevelWarn),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
 		ConnContext: func(ctx context.Context, conn net.Conn) context.Context {
-			return context.WithValue(ctx, clientKey{}, conn)
+			return context.WithValue(ctx, connectionKey{}, conn)
 		},
 	}
 	defer server.Close()
-	return server.Serve(doorman{sock, &s.clients})
+	return server.Serve(doorman{sock, &s.connections})
 }
 
 func (s *Server) status() Status {

@@ -15,6 +15,7 @@ import (
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/control"
 	"github.com/ivsd/ivsd/internal/control/controltest"
+	"github.com/ivsd/ivsd/internal/testenv"
 )
 
 func mustServe(t *testing.T, d *controltest.Daemon) {
@@ -32,7 +33,7 @@ func TestTheSocketIsForItsOwnerAndOneGroup(t *testing.T) {
 	}
 	group, err := user.LookupGroupId(strconv.Itoa(gid))
 	if err != nil {
-		t.Skip("needs a group with a name:", err)
+		testenv.Missing(t, "a group with a name")
 	}
 	for name, want := range map[string]struct {
 		mode        os.FileMode

@@ -4,9 +4,7 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"time"
 
-	"github.com/ivsd/ivsd/internal/selftest"
 	"github.com/ivsd/ivsd/internal/vehicle"
 	"github.com/ivsd/ivsd/msd"
 )
@@ -14,7 +12,6 @@ import (
 const (
 	occupantsPath      = "/v1/vehicle/occupants"
 	additionalDataPath = "/v1/vehicle/additional-data"
-	selfTestPath       = "/v1/selftest"
 )
 
 // Vehicle is what the API asks of internal/vehicle.
@@ -73,25 +70,4 @@ func (c *Client) SetAdditionalData(ctx context.Context, block *msd.AdditionalDat
 		return c.order(ctx, http.MethodDelete, additionalDataPath, nil)
 	}
 	return c.order(ctx, http.MethodPut, additionalDataPath, block)
-}
-
-// SelfTest is the answer to /v1/selftest.
-type SelfTest struct {
-	selftest.Report
-	FaultDetails []Fault `json:"fault_details"`
-}
-
-// selfTest makes a sound only for POST.
-func (s *Server) selfTest(w http.ResponseWriter, r *http.Request) {
-	report := s.cfg.SelfTest(r.Context(), r.Method == http.MethodPost)
-	reply(w, http.StatusOK, SelfTest{report, s.status().FaultDetails})
-}
-
-// SelfTest returns the roadworthiness read-out, with the speaker test if asked.
-func (c *Client) SelfTest(ctx context.Context, speaker bool) (SelfTest, error) {
-	req := request{method: http.MethodGet, path: selfTestPath, patience: time.Minute}
-	if speaker {
-		req.method = http.MethodPost
-	}
-	return ask[SelfTest](ctx, c, req)
 }

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/ivsd/ivsd/ims"
+	"github.com/ivsd/ivsd/internal/testenv"
 )
 
 func TestPinnedCodeCannotBeDropped(t *testing.T) {
@@ -23,7 +24,7 @@ func TestPinnedCodeCannotBeDropped(t *testing.T) {
 	}
 	defer func() { _ = unix.Munlockall() }()
 	if err := pinCode(); errors.Is(err, unix.ENOMEM) || errors.Is(err, unix.EPERM) {
-		t.Skipf("this user may not lock so much: %v", err)
+		testenv.Missing(t, "the right to lock this program in memory")
 	} else if err != nil {
 		t.Fatal(err)
 	}

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	maxClients   = 128 // more than maxStreams, so that there is always one to drop
-	writeTimeout = 5 * time.Second
+	maxConnections = 128 // more than maxStreams, so that there is always one to drop
+	writeTimeout   = 5 * time.Second
 	// stallShown is how long the fault outlasts the client that caused it.
 	stallShown = 10 * time.Minute
 )
@@ -31,23 +31,23 @@ var (
 	errCrowded    = errors.New("too many connections")
 )
 
-// clients keeps those who misbehave from standing in the way of a trigger.
-type clients struct {
+// connections keeps those who misbehave from standing in the way of a trigger.
+type connections struct {
 	faults *fault.Set
 
 	mu      sync.Mutex
-	open    []*client // oldest first
+	open    []*connection // oldest first
 	forgive *time.Timer
 }
 
 // admit never turns a newcomer away, since it may bring a trigger. It makes
 // room by dropping the oldest connection that is not an event stream.
-func (cs *clients) admit(conn net.Conn) *client {
-	c := &client{Conn: conn, all: cs}
-	var oldest *client
+func (cs *connections) admit(conn net.Conn) *connection {
+	c := &connection{Conn: conn, all: cs}
+	var oldest *connection
 	cs.mu.Lock()
-	if cs.open = append(cs.open, c); len(cs.open) > maxClients {
-		oldest = cs.open[slices.IndexFunc(cs.open, func(c *client) bool { return !c.streaming.Load() })]
+	if cs.open = append(cs.open, c); len(cs.open) > maxConnections {
+		oldest = cs.open[slices.IndexFunc(cs.open, func(c *connection) bool { return !c.streaming.Load() })]
 	}
 	cs.mu.Unlock()
 	if oldest != nil {
@@ -56,7 +56,7 @@ func (cs *clients) admit(conn net.Conn) *client {
 	return c
 }
 
-func (cs *clients) blame(cause error) {
+func (cs *connections) blame(cause error) {
 	cs.mu.Lock()
 	if cs.forgive == nil {
 		cs.forgive = time.AfterFunc(stallShown, func() { cs.faults.Report(faultStalled, nil) })
@@ -66,17 +66,17 @@ func (cs *clients) blame(cause error) {
 	cs.faults.Report(faultStalled, cause)
 }
 
-// A client is one connection. No write to it waits for long.
-type client struct {
+// A connection is one client's. No write to it waits for long.
+type connection struct {
 	net.Conn
-	all       *clients
+	all       *connections
 	streaming atomic.Bool
 }
 
-// clientKey finds the *client in a request's context.
-type clientKey struct{}
+// connectionKey finds the *connection in a request's context.
+type connectionKey struct{}
 
-func (c *client) Write(p []byte) (int, error) {
+func (c *connection) Write(p []byte) (int, error) {
 	if err := c.SetWriteDeadline(time.Now().Add(writeTimeout)); err != nil {
 		return 0, err
 	}
@@ -87,22 +87,22 @@ func (c *client) Write(p []byte) (int, error) {
 	return n, err
 }
 
-func (c *client) cutOff(cause error) {
+func (c *connection) cutOff(cause error) {
 	c.all.blame(cause)
 	_ = c.Close()
 }
 
-func (c *client) Close() error {
+func (c *connection) Close() error {
 	c.all.mu.Lock()
-	c.all.open = slices.DeleteFunc(c.all.open, func(other *client) bool { return other == c })
+	c.all.open = slices.DeleteFunc(c.all.open, func(other *connection) bool { return other == c })
 	c.all.mu.Unlock()
 	return c.Conn.Close()
 }
 
-// A doorman is a listener whose connections are clients.
+// A doorman is a listener that admits each connection.
 type doorman struct {
 	net.Listener
-	clients *clients
+	connections *connections
 }
 
 func (d doorman) Accept() (net.Conn, error) {
@@ -110,5 +110,5 @@ func (d doorman) Accept() (net.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	return d.clients.admit(conn), nil
+	return d.connections.admit(conn), nil
 }
