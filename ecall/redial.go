@@ -77,13 +77,27 @@ func (m *Machine) lost(in input) error {
 
 func (c *call) joinedWithin(d time.Duration) bool { return time.Since(c.joined) < d }
 
-// clearDown ends the call on the PSAP's order, or at T2.
+// clearDown ends the call on the PSAP's order.
 func (m *Machine) clearDown(in input) error {
-	if in.event != t2 && (m.phase == sending || in.call != nil) {
+	if m.phase == sending || in.call != nil {
 		m.incident.MSDDelivered = true // the order is an acknowledgement too
 	}
 	m.completed()
 	return nil
+}
+
+// tooLong ends the call at T2. That is our doing and not the PSAP's, so it must not
+// cut off a trigger that has only just joined.
+func (m *Machine) tooLong() {
+	if !m.call.joinedWithin(briefCall) {
+		m.completed()
+		return
+	}
+	m.hangUp()
+	m.incident.Outcome = ""
+	m.leavePrivate()
+	m.owe()
+	m.reach()
 }
 
 func (m *Machine) completed() {

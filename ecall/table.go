@@ -73,14 +73,14 @@ var table = []rule{
 	{withCall, on(event(MSDDelivered), event(MSDFailed)), (*Machine).transferEnded, "Note how the transfer ended"},
 
 	// The end of a call.
-	{connected, on(event(ClearDown), t2), (*Machine).clearDown, "Hang up; start T9 and T10"},
+	{connected, on(event(ClearDown)), (*Machine).clearDown, "Hang up; start T9 and T10"},
+	{append(in(takingOver), connected...), on(t2), act((*Machine).tooLong), "The same; but call again for a trigger that has only just joined"},
 	{connected, on(event(Cleared)), (*Machine).cleared, "Start T9 and T10; on CS before the MSD's fate is known, as for a drop"},
 	{connected, on(event(Dropped), event(Failed)), (*Machine).lost, "Redial at once, and for X1"},
 	{withCall, on(event(HandedOver)), act((*Machine).handedOver), "Look for the call in the module"},
 	{in(idle, pausing), on(found), (*Machine).adopt, "Look for an emergency call, or during T9 a call-back, that is up in the module unattended"},
 	{in(takingOver), on(event(Answered)), (*Machine).tookOver, "Open speech"},
 	{in(takingOver), on(event(Failed), event(Cleared), event(Dropped), xTakeOver), act((*Machine).nothingToTakeOver), "Call again at once, unless it was a call-back or had no record"},
-	{in(takingOver), on(t2), (*Machine).clearDown, "Hang up; start T9 and T10"},
 
 	// Afterwards.
 	{anyPhase, on(rang), (*Machine).ring, "Answer during T9, or in a pause if the PSAP knows of us; else refuse"},

@@ -175,6 +175,21 @@ func TestTriggerThatJoinedADeadCallGetsItsOwn(t *testing.T) {
 	}
 }
 
+func TestT2DoesNotCutOffATriggerThatHasJustJoined(t *testing.T) {
+	for before, state := range map[time.Duration]State{5 * time.Second: Calling, 5 * time.Minute: Callback} {
+		inCSCall(t, func(v *car) {
+			v.hear(MSDAsked, LinkAck, AppAck)
+			first := v.last()
+			v.wait(time.Hour - before)
+			v.trigger(Automatic)
+			v.wait(before + time.Second)
+			want(v, "hung up", first.hungUp, true)
+			want(v, "state", v.state(), state)
+			want(v, "dialled again", v.last() != first, state == Calling)
+		})
+	}
+}
+
 func TestUnattendedCallBackIsTakenOverOnlyInT9(t *testing.T) {
 	for after, state := range map[time.Duration]State{56 * time.Minute: Connected, 63 * time.Minute: Idle} {
 		bubble(t, live, rowA, func(v *car) {
