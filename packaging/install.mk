@@ -59,7 +59,7 @@ install-car:
 	$(call put,644,systemd/78-ivsd.rules,$(PREFIX)/lib/udev/rules.d/78-ivsd.rules)
 	$(call put,644,systemd/ivsd.polkit.rules,$(DATADIR)/polkit-1/rules.d/60-ivsd.rules)
 	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/doc/ivsd" $(wildcard README.md LICENSE) packaging/ivsd.toml
-	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/doc/ivsd/docs" $(wildcard docs/*.md)
+	install -D -m 644 -t "$(DESTDIR)$(DATADIR)/doc/ivsd/docs" $(wildcard docs/*.md docs/*.png)
 
 install-bench:
 	$(call put-program,ivslab,1)
