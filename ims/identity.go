@@ -18,6 +18,8 @@ func newID() string { return rand.Text()[:20] }
 
 func isDigits(s string) bool { return s != "" && strings.Trim(s, "0123456789") == "" }
 
+func hasScheme(uri, scheme string) bool { return strings.HasPrefix(strings.ToLower(uri), scheme+":") }
+
 // A subscriber is who registers.
 type subscriber struct {
 	private, public, domain string
@@ -54,9 +56,9 @@ func (s subscriber) identities(associated []string) []string {
 	for _, value := range associated {
 		switch uri := field.URI(value); {
 		case !field.IsURI(uri) || strings.EqualFold(uri, s.temporary):
-		case strings.HasPrefix(strings.ToLower(uri), "tel:"):
+		case hasScheme(uri, "tel"):
 			tel = cmp.Or(tel, uri)
-		case sip == "" || uri == s.public:
+		case hasScheme(uri, "sip") && (sip == "" || uri == s.public):
 			sip = uri
 		}
 	}

@@ -468,3 +468,13 @@ func TestSkippingTheEmergencyRegistration(t *testing.T) {
 		p.expect("REGISTER").has("Contact: ;sos>")
 	}
 }
+
+func TestAnOddDefaultIdentityDoesNotStopTheEmergencyCall(t *testing.T) {
+	t.Parallel()
+	r, p := start(t, withSIM)
+	a := r.dial(testCall(ecall.Address{Number: "+15555550199"}))
+	p.expect("REGISTER").respond(200, "P-Associated-URI: <a:b>")
+	a.clear(a.answer(p))
+	r.dial()
+	p.expect("REGISTER").has("Contact: ;sos>", "To: ^<sip:"+testIMSI+"@")
+}

@@ -92,7 +92,7 @@ func (a *Agent) subscriber(kind ipcan.BearerKind) (subscriber, bool) {
 	normal := a.bearers[ipcan.NormalBearer].link
 	if kind == ipcan.EmergencyBearer && who.public == who.temporary && normal != nil && normal.registered != nil {
 		// TS 24.229 5.1.6.2: with no ISIM, the default identity of the normal registration.
-		if uri := normal.registered.binding.Load().identities[0]; uri[:4] == "sip:" {
+		if uri := normal.registered.binding.Load().identities[0]; hasScheme(uri, "sip") {
 			who.public = uri
 		}
 	}
