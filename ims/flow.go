@@ -5,11 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
 )
 
@@ -35,9 +37,19 @@ type flow struct {
 type binding struct {
 	identities      []string // ours: a SIP URI, a tel URI, or both
 	gruu            string
+	path            []string // its last entry is the P-CSCF
 	serviceRoute    []string
 	securityVerify  []string
 	refresh, expiry time.Time
+}
+
+// vouchesFor reports whether a response is the P-CSCF's own, and not one that it
+// has passed on (TS 24.229 5.1.6.8.1).
+func (b *binding) vouchesFor(res *sipio.Message) bool {
+	address := func(value string) string { return field.Bare(field.URI(value)) }
+	return len(b.path) > 0 && slices.ContainsFunc(res.Header.List("P-Asserted-Identity"), func(asserted string) bool {
+		return strings.EqualFold(address(asserted), address(b.path[len(b.path)-1]))
+	})
 }
 
 func (l *link) newFlow(pcscf netip.Addr) (*flow, error) {

@@ -120,7 +120,7 @@ func (h *history) learn(f *flow, res *sipio.Message, parts body.Parts) (doubtful
 		doubtful = true
 	}
 	defer h.enter()()
-	registered := f.binding.Load() != nil
+	b := f.binding.Load()
 	status := 408
 	if res != nil {
 		status = res.Status
@@ -133,18 +133,29 @@ func (h *history) learn(f *flow, res *sipio.Message, parts body.Parts) (doubtful
 	h.lastFail = time.Now()
 	switch status {
 	case 380:
-		if doubtful = parts.Orders(body.RegisterForEmergency); doubtful {
-			h.registrationAsked = h.lastFail
-			if !registered {
-				h.anonymousBarred = h.lastFail
-			}
-		}
+		return parts.Orders(body.RegisterForEmergency) && h.askedToRegister(b, res)
 	case 401, 403, 407, 408, 420, 421, 494, 504:
-		if doubtful = true; registered {
+		if doubtful = true; b != nil {
 			h.registeredStrikes++
 		}
 	case 400, 413, 415, 424, 513:
 		h.bodyStrikes++
 	}
 	return doubtful
+}
+
+// askedToRegister takes in a 380 that wants an emergency registration, and reports
+// whether it is obeyed. Only the P-CSCF can void a registration (TS 24.229
+// 5.1.6.8.3), but anybody's word is enough not to skip one.
+func (h *history) askedToRegister(b *binding, res *sipio.Message) bool {
+	h.registrationAsked = h.lastFail
+	switch {
+	case b == nil: // there is no Path to tell the sender by
+		h.anonymousBarred = h.lastFail
+	case b.vouchesFor(res):
+		h.registeredStrikes++
+	default:
+		return false
+	}
+	return true
 }

@@ -189,7 +189,10 @@ func (x *exchange) badChallenge() error {
 // accept takes in the 200.
 func (x *exchange) accept(res *sipio.Message) error {
 	path, verify := x.way()
-	b := &binding{identities: x.identities(res.Header.List("P-Associated-URI")), serviceRoute: res.Header.List("Service-Route"), securityVerify: verify}
+	b := &binding{
+		identities: x.identities(res.Header.List("P-Associated-URI")),
+		path:       res.Header.List("Path"), serviceRoute: res.Header.List("Service-Route"), securityVerify: verify,
+	}
 	granted, ok := field.Seconds(res.Header.Get("Expires"))
 	if !ok {
 		granted = x.expiry

@@ -478,3 +478,38 @@ func TestAnOddDefaultIdentityDoesNotStopTheEmergencyCall(t *testing.T) {
 	r.dial()
 	p.expect("REGISTER").has("Contact: ;sos>", "To: ^<sip:"+testIMSI+"@")
 }
+
+const pathToPCSCF = "Path: <sip:ibcf.invalid;lr>, <sip:term@p.invalid;lr;ob>"
+
+func TestOnlyThePCSCFCanOrderANewRegistration(t *testing.T) {
+	t.Parallel()
+	together(t, map[string]struct{ asserted, next string }{
+		"the P-CSCF":     {"<sip:term@P.invalid>", "REGISTER"},
+		"another proxy":  {"<sip:ibcf.invalid;lr>", "INVITE"},
+		"somebody else":  {"<tel:112>", "INVITE"},
+		"nobody in view": {"", "INVITE"},
+	}, func(t *testing.T, c struct{ asserted, next string }) {
+		r, p := start(t, withSIM)
+		a := r.dial()
+		p.expect("REGISTER").respond(200, pathToPCSCF)
+		p.expect("INVITE").respond(380, "P-Asserted-Identity: "+c.asserted, alternativeService("emergency-registration"))
+		p.expect("ACK")
+		a.expect(failed("380 Alternative Service"))
+		r.dial()
+		p.expect(c.next).has("From: " + testIMSI)
+	})
+}
+
+func TestAnonymousCallWhereNoRegistrationSatisfiesThePCSCF(t *testing.T) {
+	t.Parallel()
+	r, p := start(t, withSIM)
+	for range strikesAllowed {
+		a := r.dial()
+		p.expect("REGISTER").respond(200, pathToPCSCF)
+		p.expect("INVITE").respond(380, "P-Asserted-Identity: <sip:term@p.invalid;lr;ob>", alternativeService("emergency-registration"))
+		p.expect("ACK")
+		a.expectEvent(ecall.Failed)
+	}
+	r.dial()
+	p.expect("INVITE").has("From: Anonymous")
+}
