@@ -1,6 +1,7 @@
 package vehicle
 
 import (
+	"errors"
 	"fmt"
 	"sync/atomic"
 	"testing"
@@ -191,6 +192,30 @@ func TestDeadBusDoesNotKeepAnOldCrashStanding(t *testing.T) {
 		}
 		if b.wait(ms); !over.Load() {
 			t.Error("the crash is not over, though the line is healthy")
+		}
+	})
+}
+
+func TestCrashThatHadItsCallBeforeTheRestartIsNotKept(t *testing.T) {
+	onBoard(t, busConfig(t), nil, func(b *board) {
+		b.post(func() { b.config.Trigger = func(ecall.Trigger, bool) error { return errors.New("called already") } })
+		b.show(ecall.Starting)
+		b.send(time.Second, sideways, driving)
+		b.show(ecall.Idle)
+		b.wait(time.Hour)
+		b.carries(true, "")
+	})
+}
+
+func TestCrashWhoseCallIsTakenOverAfterARestartIsKept(t *testing.T) {
+	onBoard(t, busConfig(t), nil, func(b *board) {
+		b.post(func() { b.config.Trigger = func(ecall.Trigger, bool) error { return errors.New("called already") } })
+		b.show(ecall.Starting)
+		b.send(time.Second, sideways, driving)
+		b.show(ecall.Connected)
+		b.wait(time.Minute)
+		if m := b.message(true); m.Occupants == nil || m.AdditionalData == nil {
+			t.Errorf("got %+v", m)
 		}
 	})
 }

@@ -296,3 +296,13 @@ func TestDangerousPatternsAreRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestTrainLastsAtLeastItsHold(t *testing.T) {
+	wave := Wave{40 * ms, 50}
+	for pulses, triggers := range map[int]int{3: 0, 4: 1} { // the first pulse ends no cycle
+		w := newWire(Pattern{Kind: Burst, Crash: wave, Cycles: 2, Hold: 100 * ms, Tolerance: 15}, 1, false)
+		if w.play(wave, time.Duration(pulses)*wave.Period); len(w.triggers) != triggers {
+			t.Errorf("%d pulses gave %d triggers", pulses, len(w.triggers))
+		}
+	}
+}

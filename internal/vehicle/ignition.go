@@ -95,7 +95,9 @@ func (v *Vehicle) powerUp(at time.Time) {
 			s.state = Unheard
 		}
 	}
-	if v.crashLine != nil {
+	if v.lineErrors[CrashLine] != nil {
+		v.crashLine.sensor.lost() // no deadline runs for a line that is not open
+	} else if v.crashLine != nil {
 		v.crashLine.powerUp(at)
 	}
 	if v.bus != nil {

@@ -91,7 +91,9 @@ func (p Pattern) longestPulse(w Wave) time.Duration {
 }
 
 // cycles is how many crash cycles make a crash.
-func (p Pattern) cycles() int { return max(p.Cycles, int(p.Hold/p.Crash.Period)) }
+func (p Pattern) cycles() int {
+	return max(p.Cycles, int((p.Hold+p.Crash.Period-1)/p.Crash.Period))
+}
 
 func (p Pattern) silence() time.Duration {
 	return cmp.Or(p.Silence, max(2*time.Second, 5*p.Healthy.Period, 5*p.Crash.Period))

@@ -53,8 +53,8 @@ func (s *sensor) rearmAt() time.Time { return s.lastCrash.Add(s.rearm) }
 func (s *sensor) lost() { s.state = Disconnected }
 
 const (
-	// bootTime is how long an airbag unit's output may be anything at all after
-	// the ignition comes on.
+	// bootTime is how long after the ignition comes on an airbag unit may take to
+	// withdraw a crash signal that it gave without power.
 	bootTime = time.Second
 	// stuckAfter is how long a crash signal may stand before that is a fault.
 	stuckAfter = time.Minute
@@ -75,11 +75,22 @@ func (v *Vehicle) crashed(s *sensor, at time.Time) {
 	case s.disarmed && at.Before(v.ignition.armedAt.Add(bootTime)):
 	default:
 		s.called = true
+		v.catchUp()
 		if v.bus != nil {
 			v.bus.hold(!inCall(v.shown))
-			v.publish()
 		}
-		v.trigger(s.name, ecall.Automatic, !s.watched)
+		v.publish()
+		if taken := v.trigger(s.name, ecall.Automatic, !s.watched); taken && !inCall(v.shown) {
+			v.callDue = true
+		}
+		v.forgetCrash()
+	}
+}
+
+// forgetCrash lets go of what the bus said about a crash once no call needs it.
+func (v *Vehicle) forgetCrash() {
+	if v.bus != nil && v.shown.State == ecall.Idle && !v.callDue {
+		v.bus.holding = false
 	}
 }
 

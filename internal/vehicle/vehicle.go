@@ -49,6 +49,7 @@ type Vehicle struct {
 	ignitionLine *Ignition // what the line says
 	lamps        lamps
 	shown        ecall.Status
+	callDue      bool // the machine has taken a crash, and has yet to show its call
 	// What is wrong with the GNSS antenna, by its sense line and by the receiver.
 	antennaSensed, antennaReported error
 
@@ -193,10 +194,8 @@ func (v *Vehicle) catchUp() {
 	v.unshown = nil
 	v.mu.Unlock()
 	for _, s := range statuses {
-		if v.bus != nil && s.State == ecall.Idle && (inCall(v.shown) || v.shown.State == ecall.Callback) {
-			v.bus.holding = false
-		}
-		v.shown = s
+		v.shown, v.callDue = s, v.callDue && !inCall(s)
+		v.forgetCrash()
 		v.lamps.show(s, time.Now())
 	}
 	v.lamps.warning = slices.ContainsFunc(v.faults.List(), func(f fault.Fault) bool { return !f.Notice })

@@ -379,3 +379,30 @@ func TestPower(t *testing.T) {
 		}
 	})
 }
+
+func TestCrashLineThatCannotBeOpenedStaysLostAtIgnition(t *testing.T) {
+	onBoard(t, testConfig(), levels{CrashLine: false, IgnitionLine: false}, func(b *board) {
+		b.lineHealth(CrashLine, errors.New("gone"))
+		b.set(IgnitionLine, true, time.Hour)
+		b.faulty("crash-signal-lost", "gpio-unavailable")
+	})
+}
+
+// Or the daemon would take the next crash that it finds at its start for this one.
+func TestCrashIsOverThoughItsEdgesCameAllAtOnce(t *testing.T) {
+	c, over := testConfig(), 0
+	c.CrashOver = func() { over++ }
+	onBoard(t, c, levels{CrashLine: false}, func(b *board) {
+		began := time.Now()
+		b.wait(time.Minute)
+		b.post(func() {
+			for i, after := range []time.Duration{time.Second, 2 * time.Second, 30 * time.Second, 30*time.Second + ms} {
+				b.inputs[CrashLine].edge(gpio.Edge{Active: i%2 == 0, At: began.Add(after)})
+			}
+		})
+		b.wait(time.Minute)
+		if b.asked("automatic"); over != 2 {
+			t.Errorf("CrashOver came %d times, want once at the start and once now", over)
+		}
+	})
+}

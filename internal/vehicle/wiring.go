@@ -87,9 +87,10 @@ func (v *Vehicle) buttonPressed() {
 	}
 }
 
-func (v *Vehicle) trigger(source string, t ecall.Trigger, found bool) {
+func (v *Vehicle) trigger(source string, t ecall.Trigger, found bool) (taken bool) {
 	err := v.config.Trigger(t, found)
 	v.logRequest(string(t)+" trigger", source, err)
+	return err == nil
 }
 
 func (v *Vehicle) cancel(source string) { v.logRequest("cancel", source, v.config.Cancel()) }
