@@ -80,7 +80,7 @@ func (in *interpreter) rmc(s sentence, now time.Time) {
 	in.fix(Fix{
 		Latitude: s.angle(3, 'N', 'S', 90), Longitude: s.angle(5, 'E', 'W', 180),
 		Speed: s.number(7) * metresPerSecondPerKnot, Course: s.number(8),
-		Time: s.instant(1, 9), Received: now, Estimated: mode == 'E' || mode == 'M' || mode == 'S',
+		Time: s.instant(1, 9), Received: now, Estimated: mode == 'E' || mode == 'M' || mode == 'S', timeOfDay: s.number(1),
 	})
 }
 
@@ -97,6 +97,7 @@ func (in *interpreter) gga(s sentence, now time.Time) {
 		in.fix(Fix{
 			Latitude: s.angle(2, 'N', 'S', 90), Longitude: s.angle(4, 'E', 'W', 180),
 			Speed: in.speed.fresh(now), Course: in.course.fresh(now), Received: now, Estimated: quality >= 6 && quality <= 8,
+			timeOfDay: s.number(1),
 		})
 	default:
 		in.lose(nil)
@@ -111,7 +112,7 @@ func (in *interpreter) fix(f Fix) {
 		return
 	}
 	latest := in.track.Fixes[0]
-	if !f.Time.IsZero() && f.Time.Equal(latest.Time) && f.Latitude == latest.Latitude && f.Longitude == latest.Longitude {
+	if f.timeOfDay == latest.timeOfDay && f.Time.Equal(latest.Time) && f.Latitude == latest.Latitude && f.Longitude == latest.Longitude {
 		// A second talker repeats the fix, or the receiver has hung. It gets no younger.
 		if f.Received.Sub(latest.Received) > frozenAfter {
 			in.lose(errFrozen)

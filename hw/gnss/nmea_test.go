@@ -323,3 +323,24 @@ func TestLostFixAgesThoughTheSentencesComeInARush(t *testing.T) {
 		t.Errorf("with a new fix it is %v m, want %v", got, fresh)
 	}
 }
+
+func TestFrozenReceiverThatSendsNoDate(t *testing.T) {
+	for name, epoch := range map[string]string{
+		"GGA": "GPGGA,1200%02d,4830.0,N,01100.0,E,1,08,1.0,5,M,,M,,",
+		"RMC": "GPRMC,1200%02d,A,4830.0,N,01100.0,E,0,0,,,,A",
+	} {
+		standing, frozen := new(parser), new(parser)
+		var now time.Time
+		for second := range 30 {
+			now = noon.Add(time.Duration(second) * time.Second)
+			standing.hear(line(fmt.Sprintf(epoch, second)), now)
+			frozen.hear(line(fmt.Sprintf(epoch, 0)), now)
+		}
+		if got := frozen.track.Uncertainty(now); !errors.Is(frozen.implausible, errFrozen) || got < 150 {
+			t.Errorf("%s, frozen: %v, %v m", name, frozen.implausible, got)
+		}
+		if got := standing.track.Uncertainty(now); standing.implausible != nil || got > assumedAccuracy {
+			t.Errorf("%s, standing: %v, %v m", name, standing.implausible, got)
+		}
+	}
+}

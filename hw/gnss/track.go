@@ -15,6 +15,8 @@ type Fix struct {
 	Received            time.Time
 	// Estimated marks a position by dead reckoning or from a simulator mode.
 	Estimated bool
+
+	timeOfDay float64 // hhmmss.ss, which GGA has without a date; NaN if not given
 }
 
 // A Track is all that is known about where the vehicle is and has been.
