@@ -40,8 +40,6 @@ const (
 	// floodLimit, in bytes a second, is several times what a receiver of all
 	// constellations sends at 10 Hz. No more is read.
 	floodLimit = 64 << 10
-	// rollover is the period of GPS's week number.
-	rollover = 1024 * 7 * 24 * time.Hour
 )
 
 var (
@@ -54,13 +52,15 @@ var (
 type Receiver struct {
 	config Config
 	health Health // belongs to Run
+	uptime func() time.Duration
 
-	mu sync.Mutex
-	in interpreter
+	mu          sync.Mutex
+	in          interpreter
+	datedUptime time.Duration // at in.datedAt
 }
 
 // New does no I/O.
-func New(c Config) *Receiver { return &Receiver{config: c} }
+func New(c Config) *Receiver { return &Receiver{config: c, uptime: uptime} }
 
 // Track is the present track. It outlives the fix and the port.
 func (r *Receiver) Track() Track {
@@ -75,28 +75,6 @@ func (r *Receiver) Quality() (located bool, uncertainty float64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.in.track.Count > 0, r.in.track.Uncertainty(time.Now())
-}
-
-// Now is the best time to be had, or zero: the receiver's if it is believable,
-// else the system's if that is, else the receiver's moved on by whole rollovers.
-func (r *Receiver) Now() time.Time {
-	r.mu.Lock()
-	dated, datedAt := r.in.dated, r.in.datedAt
-	r.mu.Unlock()
-	if !dated.IsZero() {
-		dated = dated.Add(time.Since(datedAt))
-	}
-	return chooseTime(dated, time.Now().UTC(), r.config.Earliest)
-}
-
-func chooseTime(receiver, system, earliest time.Time) time.Time {
-	if (receiver.IsZero() || receiver.Before(earliest)) && !system.Before(earliest) {
-		return system
-	}
-	for !receiver.IsZero() && receiver.Before(earliest) {
-		receiver = receiver.Add(rollover)
-	}
-	return receiver
 }
 
 // Run reads the receiver, if one is configured, until ctx is done.
@@ -172,6 +150,9 @@ func (r *Receiver) read(ctx context.Context, from source) error {
 			r.in.take(s, now)
 			heard, silence, health.Silent = now, errSilent, nil
 		})
+		if r.in.datedAt.Equal(now) {
+			r.datedUptime = r.uptime()
+		}
 		health.Implausible, health.Antenna = r.in.implausible, r.in.antenna
 		r.mu.Unlock()
 		clear(buf[:n])

@@ -166,3 +166,16 @@ func TestRealGPSD(t *testing.T) {
 		t.Errorf("got %+v", track)
 	}
 }
+
+func TestTimeRunsOnWhileTheHostIsSuspended(t *testing.T) {
+	piped(t, func(r *Receiver, far net.Conn, _ <-chan error) {
+		up := time.Minute
+		r.uptime = func() time.Duration { return up }
+		_, _ = io.WriteString(far, rmc(noon, 1, 0, 0))
+		synctest.Wait()
+		up += 8 * time.Hour
+		if now := r.Now(); !now.Equal(noon.Add(8 * time.Hour)) {
+			t.Errorf("got %v", now)
+		}
+	})
+}
