@@ -7,6 +7,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ivsd/ivsd/hw/modem"
+
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/cellular"
 )
@@ -17,8 +19,8 @@ const (
 	cardWait = 5 * time.Second
 	// How long a call may take to show in the module's list. A module that makes
 	// the eCall itself may register first.
-	listWait        = 3 * time.Second
-	builtInListWait = 10 * time.Second
+	listWait       = 3 * time.Second
+	moduleListWait = 10 * time.Second
 )
 
 // A call is an attempt, a call that is taken over, or the heart of an incoming one.
@@ -59,16 +61,16 @@ func (c *call) HangUp()            { c.unwant() }
 
 func failed(detail string) ecall.Report { return ecall.Report{Event: ecall.Failed, Detail: detail} }
 
-var purposes = map[ecall.Service]cellular.Purpose{
-	ecall.ToEmergency:       cellular.ForEmergency,
-	ecall.ToTest:            cellular.ForTest,
-	ecall.ToReconfiguration: cellular.ForReconfiguration,
-	ecall.ToPrivate:         cellular.ForPrivate,
+// turnedDown reports whether err is a no from the module or from the network, and
+// not a failure to reach the module.
+func turnedDown(err error) bool {
+	_, ended := errors.AsType[modem.CallResult](err)
+	return ended || modem.Refused(err)
 }
 
 // place carries a request out, and returns the call's last report.
 func (c *call) place(ctx context.Context) ecall.Report {
-	c.order = cellular.Order{Purpose: purposes[c.req.Service], Automatic: c.req.Automatic, BuiltIn: c.cfg.ModuleModem}
+	c.order = cellular.Order{Service: c.req.Service, Automatic: c.req.Automatic, ModuleModem: c.cfg.ModuleModem}
 	c.lastOrder, c.order.MSD = c.order, c.req.MSD
 	c.forgetEvents()
 	if c.req.TakeOver {
@@ -88,7 +90,7 @@ func (c *call) attempt(ctx context.Context) ecall.Report {
 		return c.follow(ctx, 0)
 	}
 	placed, err := c.dial(ctx)
-	if cellular.Refused(err) || cellular.CallResult(err) != "" {
+	if turnedDown(err) {
 		// The cause may be a call that we did not know of.
 		switch c.makeWay(ctx) {
 		case adopted:
@@ -101,14 +103,14 @@ func (c *call) attempt(ctx context.Context) ecall.Report {
 		return c.refused(ctx, err)
 	}
 	wait := listWait
-	if c.transfer = ecall.ByHost; placed.BuiltIn {
-		wait, c.transfer = builtInListWait, ecall.ByModuleUnreported
+	if c.transfer = ecall.ByHost; placed.ModuleModem {
+		wait, c.transfer = moduleListWait, ecall.ByModuleUnreported
 	}
 	if placed.Reports {
 		c.transfer = ecall.ByModule
 	}
 	last := neverStarted
-	if !placed.BuiltIn || !c.joinedAnother(ctx) {
+	if !placed.ModuleModem || !c.joinedAnother(ctx) {
 		last = c.follow(ctx, wait)
 	}
 	if last == neverStarted && !placed.Plain {
@@ -122,7 +124,7 @@ func (c *call) attempt(ctx context.Context) ecall.Report {
 // joinedAnother reports whether the module was in some other call already. The
 // command that starts an eCall then only replaces the MSD, and says OK.
 func (c *call) joinedAnother(ctx context.Context) bool {
-	calls, _ := c.modem.Calls(ctx) // follow deals with a module that does not tell
+	calls, _ := c.module.Calls(ctx) // follow deals with a module that does not tell
 	_, other := pick(calls, func(l cellular.Call) bool {
 		return l.State == cellular.Active && (!l.Outgoing || c.goesElsewhere(l))
 	})
@@ -131,9 +133,9 @@ func (c *call) joinedAnother(ctx context.Context) bool {
 
 func (c *call) dial(ctx context.Context) (cellular.Placed, error) {
 	c.forgetEvents()
-	placed, err := c.modem.Dial(ctx, c.order)
+	placed, err := c.module.Dial(ctx, c.order)
 	// A command that was given up may yet make its call.
-	c.inModule = err == nil || ctx.Err() != nil || errors.Is(err, cellular.ErrSilent)
+	c.inModule = err == nil || ctx.Err() != nil || errors.Is(err, modem.ErrSilent)
 	if err == nil {
 		c.hangUpOwed = false
 	}
@@ -142,8 +144,8 @@ func (c *call) dial(ctx context.Context) (cellular.Placed, error) {
 
 // address finds the number for a call that is no emergency.
 func (c *call) address(ctx context.Context) error {
-	s := c.modem.Status()
-	for giveUp := time.After(cardWait); !s.Surveyed || s.Card.State == cellular.CardBusy; s = c.modem.Status() {
+	s := c.module.Status()
+	for giveUp := time.After(cardWait); !s.Surveyed || s.Card.State == cellular.CardBusy; s = c.module.Status() {
 		select {
 		case <-c.wake:
 		case <-ctx.Done():
@@ -182,10 +184,10 @@ const (
 // makeWay deals with calls that the module already has. A live call to a PSAP is
 // worth more than a new one; any other gives way to an eCall (EN 16072).
 func (c *call) makeWay(ctx context.Context) clearance {
-	if c.modem.Status().Health != nil {
+	if c.module.Status().Health != nil {
 		return untouched
 	}
-	calls, err := c.modem.Calls(ctx)
+	calls, err := c.module.Calls(ctx)
 	if err != nil {
 		return untouched
 	}
@@ -208,13 +210,13 @@ func (c *call) makeWay(ctx context.Context) clearance {
 
 // toPSAP allows for the modules that list an emergency call with no number.
 func (d *Dialer) toPSAP(l cellular.Call) bool {
-	return l.Outgoing && (l.Number == "" || d.modem.Status().IsEmergencyNumber(l.Number))
+	return l.Outgoing && (l.Number == "" || d.module.Status().IsEmergencyNumber(l.Number))
 }
 
 func (c *call) adopt(l cellular.Call) {
 	c.id, c.outgoing, c.listed, c.inModule = l.ID, l.Outgoing, true, true
 	c.hangUpOwed, c.stranger = false, false
-	if c.cfg.ModuleModem && c.modem.Profile().HasModem() && time.Since(c.modem.HandedOver()) > listWait {
+	if c.cfg.ModuleModem && c.module.Profile().HasModem() && time.Since(c.module.HandedOver()) > listWait {
 		c.transfer = ecall.ByModuleUnreported
 	}
 }
@@ -225,7 +227,7 @@ func (c *call) mayTakeOver(l cellular.Call) bool {
 	switch {
 	case l.State >= cellular.Incoming:
 		return false
-	case time.Since(c.modem.HandedOver()) < listWait:
+	case time.Since(c.module.HandedOver()) < listWait:
 		return true // such a call is listed in any odd way
 	case !l.Outgoing:
 		return c.req.OrCallBack
@@ -251,13 +253,13 @@ func (c *call) takeOver(ctx context.Context) ecall.Report {
 		_ = c.address(ctx) // without the card's test number, any call will do
 	}
 	for failures := 0; ; {
-		calls, err := c.modem.Calls(ctx)
+		calls, err := c.module.Calls(ctx)
 		if l, found := pick(calls, c.mayTakeOver); found {
 			c.adopt(l)
 			return c.follow(ctx, 0)
 		}
 		// After SRVCC the list can lag behind the report.
-		handingOver := time.Since(c.modem.HandedOver()) < listWait
+		handingOver := time.Since(c.module.HandedOver()) < listWait
 		switch {
 		case errors.Is(err, cellular.ErrNoCallList) && handingOver:
 			c.inModule = true
@@ -281,14 +283,14 @@ func (c *call) takeOver(ctx context.Context) ecall.Report {
 
 // refused words a dial that came to nothing.
 func (c *call) refused(ctx context.Context, err error) ecall.Report {
-	if result := cellular.CallResult(err); result != "" {
-		return c.unanswered(ctx, result)
+	if result, is := errors.AsType[modem.CallResult](err); is {
+		return c.unanswered(ctx, string(result))
 	}
 	r := failed(err.Error())
 	r.Permanent = errors.Is(err, cellular.ErrNoNumber) || errors.Is(err, cellular.ErrBadNumber) || errors.Is(err, cellular.ErrEmergencyNumber)
-	if cellular.Refused(err) {
+	if modem.Refused(err) {
 		r.Detail = "the module refuses to dial: " + r.Detail
-		c.modem.RefreshSoon()
+		c.module.RefreshSoon()
 	}
 	return r
 }

@@ -24,9 +24,18 @@ type cause struct {
 	words string
 }
 
+// A causeValue is a number of TS 24.008 10.5.4.11.
+type causeValue int
+
+const (
+	noCause        causeValue = 0
+	normalClearing causeValue = 16
+	highestCause   causeValue = 127
+)
+
 // clearingCauses is from TS 24.008 table 10.5.123. Those with noSuchNumber are
 // what TS 22.001 annex E calls permanent, less 38, which is the network's trouble.
-var clearingCauses = map[int]cause{
+var clearingCauses = map[causeValue]cause{
 	1:   {noSuchNumber, "unassigned number"},
 	3:   {noSuchNumber, "no route to destination"},
 	16:  {normal, "normal call clearing"},
@@ -51,41 +60,38 @@ var clearingCauses = map[int]cause{
 // phrases are how modules word a cause. The first that fits counts.
 var phrases = []struct {
 	phrase string
-	code   int // in clearingCauses; 0 for no cause at all
+	value  causeValue
 }{
 	{"normal unspecified", 31},
-	{"normal", 16},
-	{"network ended call", 16},
-	{"remote hangup", 16},
-	{"ended by remote", 16},
+	{"normal", normalClearing},
+	{"network ended call", normalClearing},
+	{"remote hangup", normalClearing},
+	{"ended by remote", normalClearing},
 	{"unassigned", 1},
 	{"unallocated", 1},
 	{"no route", 3},
 	{"number changed", 22},
 	{"invalid number", 28},
-	{"no cause", 0},
-	{"no report", 0},
-	{"no error", 0},
-	{"no information", 0},
-	{"none", 0},
-	{"unknown", 0},
+	{"no cause", noCause},
+	{"no report", noCause},
+	{"no error", noCause},
+	{"no information", noCause},
+	{"none", noCause},
+	{"unknown", noCause},
 }
 
-const (
-	highestCause  = 127
-	maxCauseWords = 8
-)
+const maxCauseWords = 8
 
 // readCause understands what it can of a report, whose form is the vendor's: text,
 // a cause number, a location and a cause, or all of these.
 func readCause(report string) cause {
 	var words []string
-	var numbers []int
+	var numbers []causeValue
 	for _, token := range strings.FieldsFunc(strings.ToLower(report), func(r rune) bool {
 		return r > unicode.MaxASCII || (!unicode.IsLetter(r) && !unicode.IsDigit(r))
 	}) {
 		if n, err := strconv.Atoi(token); err == nil {
-			numbers = append(numbers, n)
+			numbers = append(numbers, causeValue(n))
 		} else if len(token) <= 20 && !strings.ContainsFunc(token, unicode.IsDigit) {
 			words = append(words, token)
 		}
@@ -93,20 +99,20 @@ func readCause(report string) cause {
 	text := " " + strings.Join(words, " ") + " "
 	for _, p := range phrases {
 		if strings.Contains(text, " "+p.phrase+" ") {
-			return clearingCauses[p.code]
+			return clearingCauses[p.value]
 		}
 	}
-	if slices.Contains(numbers, 16) {
-		return clearingCauses[16]
+	if slices.Contains(numbers, normalClearing) {
+		return clearingCauses[normalClearing]
 	}
 	for _, n := range numbers {
 		// Among several numbers, a small one is more likely a location than a cause.
-		if c, known := clearingCauses[n]; known && (n > 16 || len(numbers) == 1) {
+		if c, known := clearingCauses[n]; known && (n > normalClearing || len(numbers) == 1) {
 			return c
 		}
 	}
 	words = slices.DeleteFunc(words, func(word string) bool { return word == "cause" })
-	if len(words) == 0 && len(numbers) == 1 && numbers[0] > 0 && numbers[0] <= highestCause {
+	if len(words) == 0 && len(numbers) == 1 && numbers[0] > noCause && numbers[0] <= highestCause {
 		return cause{abnormal, "an unusual cause"}
 	}
 	if len(words) > 0 {

@@ -163,7 +163,7 @@ func TestAcceptedWayThatMakesNoCallIsPassedOver(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim := plain(t)
 		sim.On("AT+CECALL", attest.OK())
-		got := newRig(t, sim.Open, "3gpp", true).start().call(crash).after(builtInListWait+time.Second, "answered")
+		got := newRig(t, sim.Open, "3gpp", true).start().call(crash).after(moduleListWait+time.Second, "answered")
 		if got.Transfer != ecall.ByHost || !slices.Equal(sim.Texts("ATD"), []string{"ATD112;"}) {
 			t.Errorf("got %+v after %q", got, sim.Texts("ATD"))
 		}

@@ -25,9 +25,9 @@ var (
 		Remedy:  `Set inband.modem = "module", or use a module whose profile can set the flag.`,
 		Notice:  true,
 	})
-	faultNoBuiltIn = fault.Define(fault.Kind{
+	faultNoModuleModem = fault.Define(fault.Kind{
 		Code:    "modem-no-inband",
-		Meaning: `inband.modem is "module", but the profile has no way to use the module's in-band modem.`,
+		Meaning: `inband.module is "module", but the profile has no way to use the module's in-band modem.`,
 		Remedy:  `Set inband.modem = "host", or add a way to dial with modem = "module" to the profile.`,
 	})
 	faultVoicePath = fault.Define(fault.Kind{
@@ -37,7 +37,7 @@ var (
 	})
 )
 
-// Config connects a Dialer to the rest of the daemon.
+// Config connects a Dialer to the rest of the daemon. No function in it may be nil.
 type Config struct {
 	// ModuleModem leaves the MSD to the module's own in-band modem where it can.
 	ModuleModem bool
@@ -47,13 +47,14 @@ type Config struct {
 	Ring func(ecall.Incoming)
 	// Found is told of an emergency call or an answered incoming one that nobody
 	// attends to, again and again while that lasts. It must not block.
-	Found  func(callBack bool)
+	Found func(callBack bool)
+	// Faults is told what the profile cannot do, and of a voice path that fails.
 	Faults *fault.Set
 }
 
 // A Dialer is an ecall.Dialer for the CS domain.
 type Dialer struct {
-	modem  *cellular.Module
+	module *cellular.Module
 	cfg    Config
 	log    *slog.Logger
 	events chan cellular.Event
@@ -70,10 +71,10 @@ type Dialer struct {
 	lastOrder  cellular.Order // without its MSD; a call-back belongs to it
 }
 
-// New returns a Dialer that does nothing until Run. Call it before the modem's Run.
+// New returns a Dialer that does nothing until Run. Call it before the module's Run.
 func New(m *cellular.Module, cfg Config, log *slog.Logger) *Dialer {
-	d := &Dialer{modem: m, cfg: cfg, log: log, events: make(chan cellular.Event, 64), wake: make(chan struct{}, 1), interrupt: func() {}}
-	d.lastOrder.Purpose = cellular.ForTest // the one purpose that can do no harm
+	d := &Dialer{module: m, cfg: cfg, log: log, events: make(chan cellular.Event, 64), wake: make(chan struct{}, 1), interrupt: func() {}}
+	d.lastOrder.Service = ecall.ToTest // the one service that can do no harm
 	m.Watch(func(e cellular.Event) {
 		if e.Kind == cellular.StatusChanged {
 			offer(d.wake, struct{}{})
@@ -111,12 +112,12 @@ func (d *Dialer) Run(ctx context.Context) {
 }
 
 func (d *Dialer) judgeProfile() {
-	p := d.modem.Profile()
+	p := d.module.Profile()
 	if !p.Flags(d.cfg.ModuleModem) {
 		d.cfg.Faults.Report(faultUnflagged, errors.New("profile "+p.Name()))
 	}
 	if d.cfg.ModuleModem && !p.HasModem() {
-		d.cfg.Faults.Report(faultNoBuiltIn, errors.New("profile "+p.Name()))
+		d.cfg.Faults.Report(faultNoModuleModem, errors.New("profile "+p.Name()))
 	}
 }
 
@@ -155,19 +156,19 @@ func (d *Dialer) conduct(ctx context.Context, c *call, run func(context.Context)
 		d.hangUp(ctx)
 	}
 	if c.voiceOn {
-		_ = d.modem.SwitchVoice(ctx, cellular.VoiceOnEnd) // many modules have done it themselves, and refuse
+		_ = d.module.SwitchVoice(ctx, cellular.VoiceOnEnd) // many modules have done it themselves, and refuse
 	}
 	if c.req.Service == ecall.ToReconfiguration {
-		d.modem.RereadCard()
+		d.module.RereadCard()
 	}
 }
 
 // hangUp leaves the debt standing if the module cannot be told now.
 func (d *Dialer) hangUp(ctx context.Context) {
-	if d.modem.Status().Health != nil {
+	if d.module.Status().Health != nil {
 		return
 	}
-	if err := d.modem.HangUp(ctx); err != nil {
+	if err := d.module.HangUp(ctx); err != nil {
 		d.log.Debug("cannot hang up yet", "cause", err)
 		return
 	}
@@ -179,7 +180,7 @@ func (d *Dialer) awaitRing(ctx context.Context) *incoming {
 	const hangUpEvery, offerEvery = 5 * time.Second, 2 * time.Second
 	var retry <-chan time.Time
 	for {
-		if d.hangUpOwed && retry == nil && d.modem.Status().Health == nil {
+		if d.hangUpOwed && retry == nil && d.module.Status().Health == nil {
 			retry = time.After(hangUpEvery)
 		}
 		var again <-chan time.Time

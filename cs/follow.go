@@ -6,6 +6,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/ivsd/ivsd/hw/modem"
+
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/cellular"
 )
@@ -26,13 +28,13 @@ const (
 
 // news is what the module has said since the list was last read.
 type news struct {
-	ended     string // NO CARRIER or the like
+	ended     modem.CallResult
 	gone      bool
 	restarted time.Time
-	modem     []ecall.CallEvent // from its in-band modem
+	inBand    []ecall.CallEvent // from its in-band modem
 }
 
-var modemEvents = map[cellular.EventKind]ecall.CallEvent{
+var inBandEvents = map[cellular.EventKind]ecall.CallEvent{
 	cellular.MSDRequested: ecall.MSDRequested,
 	cellular.MSDDelivered: ecall.MSDDelivered,
 	cellular.MSDFailed:    ecall.MSDFailed,
@@ -48,8 +50,8 @@ func (n *news) add(e cellular.Event) {
 	case cellular.Restarted:
 		n.restarted = time.Now()
 	default:
-		if event, is := modemEvents[e.Kind]; is {
-			n.modem = append(n.modem, event)
+		if event, is := inBandEvents[e.Kind]; is {
+			n.inBand = append(n.inBand, event)
 		}
 	}
 }
@@ -68,7 +70,7 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 	n.drain(c.events)
 	n.gone, n.restarted = false, time.Time{}
 	c.switchVoice(ctx, cellular.VoiceOnDial)
-	before := c.modem.Status()
+	before := c.module.Status()
 	began := time.Now()
 	for reached := began; ctx.Err() == nil; {
 		n.drain(c.events)
@@ -76,9 +78,9 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 		var calls []cellular.Call
 		err := errLost
 		if !n.gone {
-			calls, err = c.modem.Calls(ctx)
+			calls, err = c.module.Calls(ctx)
 		}
-		if n.drain(c.events); n.gone || c.modem.Status().Absent() {
+		if n.drain(c.events); n.gone || c.module.Status().Absent() {
 			return c.lost()
 		}
 		l, found := c.find(calls)
@@ -157,7 +159,7 @@ func (c *call) progress(ctx context.Context, state cellular.CallState) {
 }
 
 func (c *call) switchVoice(ctx context.Context, step cellular.VoiceStep) {
-	err := c.modem.SwitchVoice(ctx, step)
+	err := c.module.SwitchVoice(ctx, step)
 	if ctx.Err() == nil && (err != nil || !c.voiceOn) {
 		c.cfg.Faults.Report(faultVoicePath, err)
 	}
@@ -167,15 +169,15 @@ func (c *call) switchVoice(ctx context.Context, step cellular.VoiceStep) {
 // relay passes on what the module's modem has reported, once the call is answered.
 func (c *call) relay(n *news) {
 	if !c.answered {
-		n.modem = n.modem[:min(len(n.modem), cap(c.events))]
+		n.inBand = n.inBand[:min(len(n.inBand), cap(c.events))]
 		return
 	}
-	for _, event := range n.modem {
+	for _, event := range n.inBand {
 		if c.cfg.ModuleModem {
 			c.report(ecall.Report{Event: event})
 		}
 	}
-	n.modem = nil
+	n.inBand = nil
 }
 
 // await waits until the list is worth reading again.
@@ -203,15 +205,15 @@ func (c *call) updateMSD(ctx context.Context, msd []byte) {
 		return
 	}
 	c.order.MSD = msd
-	if err := c.modem.UpdateMSD(ctx, c.order); err != nil && ctx.Err() == nil {
+	if err := c.module.UpdateMSD(ctx, c.order); err != nil && ctx.Err() == nil {
 		c.report(ecall.Report{Event: ecall.MSDFailed, Detail: err.Error()})
 	}
 }
 
 func (c *call) lastCause(ctx context.Context) cause {
-	report := c.modem.LastCause(ctx)
-	if c.modem.Profile().MeansCleared(report) {
-		return clearingCauses[16]
+	report := c.module.LastCause(ctx)
+	if c.module.Profile().MeansCleared(report) {
+		return clearingCauses[normalClearing]
 	}
 	return readCause(report)
 }
@@ -222,7 +224,7 @@ func (c *call) unanswered(ctx context.Context, detail string) ecall.Report {
 	if cause.words != "" {
 		detail += ": " + cause.words
 	}
-	c.modem.RefreshSoon()
+	c.module.RefreshSoon()
 	r := failed(detail)
 	// An emergency number cannot be wrong, whatever the network says.
 	r.Permanent = cause.class == noSuchNumber && c.req.Service != ecall.ToEmergency
@@ -234,26 +236,23 @@ func (c *call) unanswered(ctx context.Context, detail string) ecall.Report {
 // never be rid of us. Then the call counts as cleared unless the module has
 // restarted or lost its network.
 func (c *call) over(ctx context.Context, n *news, before cellular.Status) ecall.Report {
-	if c.answered && !c.listed && c.outgoing && n.ended != "" && n.ended != "NO CARRIER" {
-		return ecall.Report{Event: ecall.Dropped, Detail: n.ended} // the answer was only our guess
+	if c.answered && !c.listed && c.outgoing && n.ended != "" && n.ended != modem.NoCarrier {
+		return ecall.Report{Event: ecall.Dropped, Detail: string(n.ended)} // the answer was only our guess
 	}
 	if !c.answered {
-		if n.ended == "" {
-			n.ended = "ended unanswered"
-		}
-		return c.unanswered(ctx, n.ended)
+		return c.unanswered(ctx, cmp.Or(string(n.ended), "ended unanswered"))
 	}
 	cause := c.lastCause(ctx)
 	switch cause.class {
 	case normal:
 		return ecall.Report{Event: ecall.Cleared, Detail: cause.words}
 	case abnormal, noSuchNumber:
-		c.modem.RefreshSoon()
+		c.module.RefreshSoon()
 		return ecall.Report{Event: ecall.Dropped, Detail: cause.words}
 	}
-	c.modem.Refresh(ctx)
+	c.module.Refresh(ctx)
 	n.drain(c.events)
-	after := c.modem.Status()
+	after := c.module.Status()
 	switch {
 	case n.gone, after.Health != nil, time.Since(n.restarted) < setUpSilence:
 		return ecall.Report{Event: ecall.Dropped, Detail: "the module restarted"}

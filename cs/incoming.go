@@ -48,7 +48,7 @@ func (c *incoming) miss() ecall.Report {
 
 // findRinging returns nil if no voice call rings. It also notes other calls.
 func (d *Dialer) findRinging(ctx context.Context, cue cellular.Event) *incoming {
-	calls, err := d.modem.Calls(ctx)
+	calls, err := d.module.Calls(ctx)
 	unlisted := errors.Is(err, cellular.ErrNoCallList)
 	d.stranger = len(calls) > 0 || (err != nil && !unlisted)
 	ringing, found := pick(calls, func(c cellular.Call) bool { return c.State == cellular.Incoming })
@@ -71,7 +71,7 @@ func (c *incoming) ring(ctx context.Context, dialWaits <-chan struct{}) ecall.Re
 	for lastRing := time.Now(); ; {
 		select {
 		case c.report = <-c.answer:
-			if err := c.modem.Answer(ctx); cellular.Refused(err) || cellular.CallResult(err) != "" {
+			if err := c.module.Answer(ctx); turnedDown(err) {
 				return failed("cannot answer: " + err.Error())
 			}
 			return c.follow(ctx, 0)
@@ -89,7 +89,7 @@ func (c *incoming) ring(ctx context.Context, dialWaits <-chan struct{}) ecall.Re
 			}
 		case <-time.After(pollInCall):
 		}
-		calls, err := c.modem.Calls(ctx)
+		calls, err := c.module.Calls(ctx)
 		if _, found := c.find(calls); !found && (err == nil || time.Since(lastRing) > ringEvery) {
 			c.inModule = false
 			return c.miss()

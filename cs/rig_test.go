@@ -21,7 +21,7 @@ import (
 
 var crash = ecall.Request{Service: ecall.ToEmergency, Automatic: true, MSD: []byte{3, 1, 2}}
 
-// rig is a Dialer and its Modem inside a synctest bubble.
+// rig is a Dialer and its Module inside a synctest bubble.
 type rig struct {
 	*Dialer
 	t        testing.TB
@@ -58,7 +58,7 @@ func (r *rig) start() *rig {
 func (r *rig) run() {
 	ctx, cancel := context.WithCancel(r.t.Context())
 	var running sync.WaitGroup
-	running.Go(func() { r.modem.Run(ctx) })
+	running.Go(func() { r.module.Run(ctx) })
 	running.Go(func() { r.Run(ctx) })
 	r.kill = func() { cancel(); running.Wait() }
 	r.t.Cleanup(r.kill)

@@ -67,8 +67,8 @@ func FuzzLines(f *testing.F) {
 			if _, err := parseResult(line, true); err != nil && len(err.Error()) > 30 {
 				t.Fatalf("the module's text got into an error: %q", err)
 			}
-			_, rest := Cut(line)
-			if n := Split(rest).Int(0); n < Absent {
+			_, rest := CutName(line)
+			if n := SplitFields(rest).Int(0); n < NoNumber {
 				t.Fatalf("number %d", n)
 			}
 		}

@@ -1,24 +1,29 @@
 // Package modem speaks the command language of V.250 and TS 27.007 on one port: one
 // command at a time, the most urgent first, and every line heard in order.
+//
+// A [Port] opens no device: [Port.Serve] runs it on any byte stream. When a command
+// gets no result, the port finds out which results are still to come, so that none
+// is taken for that of a later command. Whatever the module sends costs bounded memory.
 package modem
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
 	"time"
 )
 
-// A Priority orders the commands that wait. From Call up, a command does not
-// wait out a slow one of lower priority but aborts it.
+// A Priority orders the commands that wait. From CallControl up, a command aborts a
+// slow one of lower priority, and waits for a port that is closed or out of order.
 type Priority int
 
 // The priorities.
 const (
-	Background Priority = iota
-	Needed              // somebody is waiting for it
-	Call                // follows, answers or ends a call
-	Dial
+	Background  Priority = iota // nobody is waiting for it
+	Awaited                     // somebody is waiting for it
+	CallControl                 // follows, answers or ends a call
+	Dial                        // starts a call
 )
 
 const (
@@ -29,16 +34,13 @@ const (
 	openWait = 1500 * time.Millisecond
 )
 
-// queueWait is how long a command of each priority waits for its turn.
-var queueWait = [...]time.Duration{Background: 10 * time.Second, Needed: 10 * time.Second, Call: 5 * time.Second, Dial: 30 * time.Second}
-
 // A Command is one command line.
 type Command struct {
 	Text     string // with "AT", without the line end
-	Data     []byte // sent at the module's prompt, if not nil
+	Data     []byte // sent at the module's prompt and ended by Ctrl-Z, if not nil
 	Priority Priority
-	Timeout  time.Duration // from sending to the result; zero for a quick command
-	// StartsCall makes NO CARRIER and its like this command's result.
+	Timeout  time.Duration // from sending to the result; zero means 3 s
+	// StartsCall lets a CallResult end this command, as ATD and ATA need.
 	StartsCall bool
 	// Sending, if not nil, runs when the command's turn has come. It must not block.
 	Sending func()
@@ -47,8 +49,8 @@ type Command struct {
 // Hooks hear what happens on a port. They run on the goroutine of Serve, so they
 // must not block or call Do. Each may be nil.
 type Hooks struct {
-	// Line hears every line but echoes and results. The command that it may be
-	// the reply to is during, which is empty if there is none.
+	// Line hears every line but echoes and results, asked for or not. during is the
+	// command that the line may be a reply to, or empty if there is none.
 	Line func(line, during string)
 	// Stray hears of a result that no command was waiting for. Replies just
 	// before it may have gone to the wrong commands.
@@ -60,7 +62,8 @@ type Hooks struct {
 	Trace func(sent bool, line string)
 }
 
-// A Port outlives the connections that it serves.
+// A Port is one AT port of a module. It outlives the connections that it serves,
+// and is safe for concurrent use.
 type Port struct {
 	hooks Hooks
 	wake  chan struct{}
@@ -70,27 +73,10 @@ type Port struct {
 	open    bool
 	changed time.Time // when open or failing was last set
 	failing bool
-	shout   string
-	doubt   bool
+	blind   string // of SendBlind, still to go out
+	restart bool   // of SuspectRestart, still to be acted on
 
 	debt debt // belongs to Serve
-}
-
-type request struct {
-	Command
-	giveUp time.Time // when it leaves the queue unsent
-	done   chan struct{}
-	// These are guarded by Port.mu.
-	cancelled bool
-	// These belong to Serve until done is closed.
-	sent  time.Time
-	reply Reply
-	err   error
-}
-
-func (r *request) finish(err error) {
-	r.err = err
-	close(r.done)
 }
 
 // NewPort returns a port that is closed until Serve runs.
@@ -99,14 +85,14 @@ func NewPort(hooks Hooks) *Port {
 }
 
 // Do runs a command. It returns in bounded time whatever the module does, and at
-// once when ctx is done; a command that is still running then is aborted.
+// once when ctx is done; a command that is still running then is aborted. The error
+// is a [Refusal], a [CallResult], that of ctx, or one of ErrClosed, ErrBusy,
+// ErrTimeout and ErrAborted. After the last two the command may yet take effect.
 func (p *Port) Do(ctx context.Context, c Command) (Reply, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if c.Timeout == 0 {
-		c.Timeout = defaultTimeout
-	}
+	c.Timeout, c.Priority = cmp.Or(c.Timeout, defaultTimeout), min(max(c.Priority, Background), Dial)
 	r := &request{Command: c, giveUp: time.Now().Add(queueWait[c.Priority]), done: make(chan struct{})}
 	if err := p.enqueue(r); err != nil {
 		return nil, err
@@ -136,42 +122,39 @@ func (p *Port) Usable() bool {
 	return p.unusable() == nil
 }
 
-// Shout sends a command to a module that does not answer, in case it still
+// SendBlind sends a command to a module that does not answer, in case it still
 // listens. If the port gets back in step first, the command is not sent.
-func (p *Port) Shout(command string) {
+func (p *Port) SendBlind(command string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if p.failing {
-		p.shout = command
+		p.blind = command
 		p.poke()
 	}
 }
 
-func (p *Port) takeShout() (command string) {
+func (p *Port) takeBlind() (command string) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	command, p.shout = p.shout, ""
+	command, p.blind = p.blind, ""
 	return command
 }
 
-// Doubt cuts the time-out of the running command down to that of a quick one. It
-// is for signs of a restart, after which no result would ever come.
-func (p *Port) Doubt() {
+// SuspectRestart leaves the running command no more than 3 s. If the module has
+// restarted, its result will never come.
+func (p *Port) SuspectRestart() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.doubt = true
+	p.restart = true
 	p.poke()
 }
 
-func (p *Port) takeDoubt() (doubt bool) {
+func (p *Port) takeRestart() (restart bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	doubt, p.doubt = p.doubt, false
-	return doubt
+	restart, p.restart = p.restart, false
+	return restart
 }
-
-// DialWaiting reports whether a dial command is waiting for its turn.
-func (p *Port) DialWaiting() bool { return p.waiting() == Dial }
 
 func (p *Port) unusable() error {
 	switch {
@@ -183,50 +166,6 @@ func (p *Port) unusable() error {
 	return nil
 }
 
-func (p *Port) enqueue(r *request) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if err := p.unusable(); err != nil && r.Priority < Call {
-		return err
-	}
-	i := slices.IndexFunc(p.queue, func(q *request) bool { return q.Priority < r.Priority })
-	if i < 0 {
-		i = len(p.queue)
-	}
-	p.queue = slices.Insert(p.queue, i, r)
-	p.poke()
-	return nil
-}
-
-func (p *Port) cancel(r *request) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	r.cancelled = true
-	p.remove(r)
-	p.poke()
-}
-
-// expire takes r out of the queue if it has waited long enough.
-func (p *Port) expire(r *request) error {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	switch {
-	case !p.open && time.Since(p.changed) >= openWait && p.remove(r):
-		return ErrClosed
-	case !time.Now().Before(r.giveUp) && p.remove(r):
-		return ErrBusy
-	}
-	return nil
-}
-
-func (p *Port) remove(r *request) bool {
-	i := slices.Index(p.queue, r)
-	if i >= 0 {
-		p.queue = slices.Delete(p.queue, i, i+1)
-	}
-	return i >= 0
-}
-
 func (p *Port) poke() {
 	select {
 	case p.wake <- struct{}{}:
@@ -234,44 +173,14 @@ func (p *Port) poke() {
 	}
 }
 
-// next takes the most urgent command out of the queue.
-func (p *Port) next() *request {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if len(p.queue) == 0 {
-		return nil
-	}
-	r := p.queue[0]
-	p.remove(r)
-	return r
-}
-
-// waiting is the highest priority in the queue.
-func (p *Port) waiting() Priority {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if len(p.queue) == 0 {
-		return Background
-	}
-	return p.queue[0].Priority
-}
-
-// unwanted reports whether the running command r should give way.
-func (p *Port) unwanted(r *request) bool {
-	waiting := p.waiting()
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return r.cancelled || (waiting >= Call && waiting > r.Priority)
-}
-
 // setState fails the commands that are not urgent enough to wait for better times.
 func (p *Port) setState(open, failing bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.open, p.failing, p.changed, p.shout = open, failing, time.Now(), ""
+	p.open, p.failing, p.changed, p.blind = open, failing, time.Now(), ""
 	err := p.unusable()
 	p.queue = slices.DeleteFunc(p.queue, func(r *request) bool {
-		if err == nil || r.Priority >= Call {
+		if err == nil || r.Priority >= CallControl {
 			return false
 		}
 		r.finish(err)

@@ -86,7 +86,7 @@ func TestResults(t *testing.T) {
 func TestCallResultEndsOnlyADial(t *testing.T) {
 	withPort(t, func(r *rig) {
 		r.module.On("ATD", attest.Lines("BUSY"))
-		if _, err := r.Do(r.t.Context(), Command{Text: "ATD1;", StartsCall: true}); !errors.Is(err, CallResult("BUSY")) {
+		if _, err := r.Do(r.t.Context(), Command{Text: "ATD1;", StartsCall: true}); !errors.Is(err, Busy) {
 			t.Errorf("got %v, want BUSY", err)
 		}
 		r.module.Say(attest.Lines("RING", "NO CARRIER", "RING"))
@@ -133,7 +133,7 @@ func TestGetsBackInStep(t *testing.T) {
 func TestMostUrgentFirst(t *testing.T) {
 	withPort(t, func(r *rig) {
 		r.module.Run("AT0", func(string) string { time.Sleep(100 * time.Millisecond); return attest.OK() })
-		for _, c := range []Command{{Text: "AT0"}, {Text: "AT4"}, {Text: "AT5"}, {Text: "AT2", Priority: Call}, {Text: "AT3", Priority: Needed}, {Text: "AT1", Priority: Dial}} {
+		for _, c := range []Command{{Text: "AT0"}, {Text: "AT4"}, {Text: "AT5"}, {Text: "AT2", Priority: CallControl}, {Text: "AT3", Priority: Awaited}, {Text: "AT1", Priority: Dial}} {
 			go func() { _, _ = r.Do(r.t.Context(), c) }()
 			synctest.Wait()
 		}
@@ -150,7 +150,7 @@ func TestDialAbortsASlowCommand(t *testing.T) {
 		r.module.On("ATD", attest.OK())
 		slow := make(chan error, 1)
 		go func() {
-			_, err := r.Do(r.t.Context(), Command{Text: "AT+CGACT=1,2", Priority: Needed, Timeout: 150 * time.Second})
+			_, err := r.Do(r.t.Context(), Command{Text: "AT+CGACT=1,2", Priority: Awaited, Timeout: 150 * time.Second})
 			slow <- err
 		}()
 		time.Sleep(5 * time.Second)

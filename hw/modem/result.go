@@ -25,13 +25,14 @@ type Refusal int
 
 // The refusals that callers tell apart.
 const (
-	PlainError  Refusal = -1
+	PlainError  Refusal = -1 // ERROR, with no code
 	NoSIM       Refusal = 10
 	PINRequired Refusal = 11
 	PUKRequired Refusal = 12
 	SIMFailure  Refusal = 13
 	SIMBusy     Refusal = 14
 	SIMWrong    Refusal = 15
+	noService   Refusal = 30
 	unknownCME  Refusal = 100
 )
 
@@ -43,7 +44,7 @@ var verboseCodes = map[string]Refusal{
 	"sim failure":        SIMFailure,
 	"sim busy":           SIMBusy,
 	"sim wrong":          SIMWrong,
-	"no network service": 30,
+	"no network service": noService,
 }
 
 func (r Refusal) Error() string {
@@ -63,13 +64,23 @@ func Refused(err error) bool {
 // answer command, and unsolicited at any other time.
 type CallResult string
 
+// The call results.
+const (
+	NoCarrier  CallResult = "NO CARRIER"
+	Busy       CallResult = "BUSY"
+	NoAnswer   CallResult = "NO ANSWER"
+	NoDialTone CallResult = "NO DIALTONE"
+)
+
 func (c CallResult) Error() string { return string(c) }
 
 // ParseCallResult reports whether line is a CallResult.
 func ParseCallResult(line string) (CallResult, bool) {
-	switch line {
-	case "NO CARRIER", "BUSY", "NO ANSWER", "NO DIALTONE", "NO DIAL TONE":
-		return CallResult(line), true
+	switch result := CallResult(line); result {
+	case NoCarrier, Busy, NoAnswer, NoDialTone:
+		return result, true
+	case "NO DIAL TONE":
+		return NoDialTone, true
 	}
 	return "", false
 }
@@ -79,7 +90,7 @@ func parseResult(line string, startsCall bool) (final bool, err error) {
 	if result, is := ParseCallResult(line); is {
 		return startsCall, result
 	}
-	switch name, rest := Cut(line); name {
+	switch name, rest := CutName(line); name {
 	case "OK":
 		return true, nil
 	case "CONNECT":
@@ -87,7 +98,7 @@ func parseResult(line string, startsCall bool) (final bool, err error) {
 	case "ERROR", "COMMAND NOT SUPPORT", "+CMS ERROR":
 		return true, PlainError
 	case "+CME ERROR":
-		if code := Split(rest).Int(0); code != Absent {
+		if code := SplitFields(rest).Int(0); code != NoNumber {
 			return true, Refusal(code)
 		}
 		if code, known := verboseCodes[strings.ToLower(rest)]; known {

@@ -129,7 +129,7 @@ func (m *Module) Close() {
 	m.running.Wait()
 }
 
-// Open is a modem.Opener.
+// Open is a cellular.Opener.
 func (m *Module) Open() (io.ReadWriteCloser, error) {
 	const backlog = 1024
 	m.mu.Lock()

@@ -49,7 +49,9 @@ func parseCalls(reply modem.Reply) []Call {
 }
 
 // Calls lists the voice calls.
-func (m *Module) Calls(ctx context.Context) ([]Call, error) { return m.listCalls(ctx, modem.Call) }
+func (m *Module) Calls(ctx context.Context) ([]Call, error) {
+	return m.listCalls(ctx, modem.CallControl)
+}
 
 // listCalls asks twice before it believes that a call is over: an empty list is a
 // bare OK, and so is a late result that was meant for another command.
@@ -121,7 +123,7 @@ func (m *Module) HandedOver() time.Time {
 
 // Answer accepts the call that rings.
 func (m *Module) Answer(ctx context.Context) error {
-	_, err := m.port.Do(ctx, modem.Command{Text: "ATA", Priority: modem.Call, Timeout: 5 * time.Second, StartsCall: true, Sending: m.suspectCall})
+	_, err := m.port.Do(ctx, modem.Command{Text: "ATA", Priority: modem.CallControl, Timeout: 5 * time.Second, StartsCall: true, Sending: m.suspectCall})
 	return err
 }
 
@@ -130,7 +132,7 @@ func (m *Module) Answer(ctx context.Context) error {
 func (m *Module) HangUp(ctx context.Context) error {
 	const checks, checkEvery = 5, 100 * time.Millisecond
 	for _, command := range []string{"AT+CHUP", "ATH"} {
-		_, err := m.port.Do(ctx, modem.Command{Text: command, Priority: modem.Call})
+		_, err := m.port.Do(ctx, modem.Command{Text: command, Priority: modem.CallControl})
 		if err != nil && !modem.Refused(err) {
 			return fmt.Errorf("%s: %w", command, err)
 		}
@@ -150,7 +152,7 @@ func (m *Module) HangUp(ctx context.Context) error {
 // LastCause is the module's own report on why the last call ended or failed
 // (TS 27.007 6.10). It is empty if the module gives none.
 func (m *Module) LastCause(ctx context.Context) string {
-	reply, _ := m.port.Do(ctx, modem.Command{Text: "AT+CEER", Priority: modem.Call, Timeout: time.Second})
+	reply, _ := m.port.Do(ctx, modem.Command{Text: "AT+CEER", Priority: modem.CallControl, Timeout: time.Second})
 	return strings.Join(reply.Row("+CEER"), ",")
 }
 
@@ -171,7 +173,7 @@ func (m *Module) SwitchVoice(ctx context.Context, step VoiceStep) error {
 	voice := m.cfg.Profile.def.Voice
 	for _, command := range [...][]string{voice.OnDial, voice.OnAnswer, voice.OnEnd}[step] {
 		for try := 1; ; try++ {
-			_, err := m.port.Do(ctx, modem.Command{Text: command, Priority: modem.Call, Timeout: time.Second})
+			_, err := m.port.Do(ctx, modem.Command{Text: command, Priority: modem.CallControl, Timeout: time.Second})
 			if err == nil {
 				break
 			}

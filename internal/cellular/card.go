@@ -27,6 +27,9 @@ const (
 	CardReady
 )
 
+// Unusable reports whether the module surely cannot register with the card.
+func (s CardState) Unusable() bool { return s == CardAbsent || s == CardLocked || s == CardFailed }
+
 // Card is what the SIM holds. What it does not hold, or hides, is empty.
 type Card struct {
 	State CardState
@@ -204,7 +207,7 @@ func (e *errand) channel(name, session string) uicc.Channel {
 // Authenticate runs AKA on the ISIM, or on the USIM if the card has no ISIM.
 func (m *Module) Authenticate(ctx context.Context, rand, autn [16]byte) (uicc.AKA, error) {
 	const busyTries, busyPause = 5, 500 * time.Millisecond
-	e := &errand{Module: m, ctx: ctx, priority: modem.Needed, timeout: cardTimeout}
+	e := &errand{Module: m, ctx: ctx, priority: modem.Awaited, timeout: cardTimeout}
 	if err := e.takeCard(); err != nil {
 		return uicc.AKA{}, err
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/modem"
 )
 
@@ -182,7 +183,7 @@ func (e *errand) setUp() {
 		e.update(func(s *Status) { s.Answered = true })
 	}
 	e.tell("AT+CMEE=1")
-	for _, name := range domains {
+	for _, name := range registrationCommands {
 		if _, err := e.ask("AT" + name + "=2"); modem.Refused(err) {
 			e.tell("AT" + name + "=1")
 		}
@@ -226,7 +227,7 @@ func (e *errand) readRegistration(all bool) {
 	status := e.Status()
 	for i, r := range status.registrations() {
 		if all || r.Stat != NotReported {
-			e.tell("AT" + domains[i] + "?")
+			e.tell("AT" + registrationCommands[i] + "?")
 		}
 	}
 }
@@ -234,7 +235,7 @@ func (e *errand) readRegistration(all bool) {
 func (e *errand) readNetwork() {
 	if probe := e.cfg.Profile.def.ECL.Query; probe != "" {
 		if _, err := e.ask(probe); modem.Refused(err) {
-			e.update(func(s *Status) { s.ECL = Unknown })
+			e.update(func(s *Status) { s.ECL = ecall.Unknown })
 		}
 	}
 	for _, command := range []string{"AT+CNEM?", "AT+CIREP?", "AT+COPS?", "AT+CEN?"} {

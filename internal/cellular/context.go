@@ -154,7 +154,7 @@ func (e *errand) undefined(cid int) bool {
 // takes two commands. Whatever the outcome, Deactivate is owed afterwards: an
 // activation that was given up can still succeed.
 func (m *Module) Activate(ctx context.Context, kind ContextKind) (PDN, error) {
-	e := &errand{Module: m, ctx: ctx, priority: modem.Needed}
+	e := &errand{Module: m, ctx: ctx, priority: modem.Awaited}
 	cid := m.context(kind).cid
 	remembered := cid != 0 && kind == EmergencyContext
 	if !remembered {
@@ -172,7 +172,7 @@ func (m *Module) Activate(ctx context.Context, kind ContextKind) (PDN, error) {
 	var refusal error
 	if !adopted {
 		m.changeContext(kind, func(c *pdpContext) { c.ours = true })
-		refusal = m.slow(ctx, modem.Needed, fmt.Sprintf("AT+CGACT=1,%d", cid), activationTime)
+		refusal = m.slow(ctx, modem.Awaited, fmt.Sprintf("AT+CGACT=1,%d", cid), activationTime)
 		if refusal != nil && !modem.Refused(refusal) && !errors.Is(refusal, errDialFirst) {
 			return PDN{}, fmt.Errorf("activating the %s context: %w", kind, refusal)
 		}

@@ -10,41 +10,31 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/modem"
-)
-
-// A Purpose says what a call is for.
-type Purpose string
-
-// The purposes, as a profile names them.
-const (
-	ForEmergency       Purpose = "emergency"
-	ForTest            Purpose = "test"
-	ForReconfiguration Purpose = "reconfiguration"
-	ForPrivate         Purpose = "private"
 )
 
 // An Order is a call to be made.
 type Order struct {
-	Purpose   Purpose
+	Service   ecall.Service
 	Automatic bool
 	// Number is where a call goes that is no emergency.
 	Number string
 	// OnCard means that the call is for the card's own address, so that the module
 	// may look it up. Number can then be empty.
 	OnCard bool
-	// BuiltIn prefers the ways in which the module's own modem sends MSD.
-	BuiltIn bool
-	MSD     []byte
+	// ModuleModem prefers the ways in which the module's own modem sends MSD.
+	ModuleModem bool
+	MSD         []byte
 	// Plain passes over the profile's ways, for ATD.
 	Plain bool
 }
 
 // Placed says how a call was made.
 type Placed struct {
-	// BuiltIn is set if the module's modem sends the MSD, and Reports if it will
+	// ModuleModem is set if the module's modem sends the MSD, and Reports if it will
 	// say how that went.
-	BuiltIn, Reports bool
+	ModuleModem, Reports bool
 	// Plain is set if no way is left to try after this one.
 	Plain bool
 }
@@ -86,8 +76,8 @@ func (m *Module) Dial(ctx context.Context, o Order) (Placed, error) {
 			continue
 		}
 		if err = m.dial(ctx, commands, m.resultTime(w)); err == nil {
-			builtIn := w.Modem == moduleModem
-			return Placed{BuiltIn: builtIn, Reports: builtIn && m.cfg.Profile.def.MSD.Delivered.given(), Plain: w.For == nil}, nil
+			byModule := w.Modem == moduleModem
+			return Placed{ModuleModem: byModule, Reports: byModule && m.cfg.Profile.def.MSD.Delivered.given(), Plain: w.plain()}, nil
 		}
 		if !modem.Refused(err) && !errors.Is(err, modem.ErrTimeout) {
 			break
@@ -100,7 +90,7 @@ func (m *Module) Dial(ctx context.Context, o Order) (Placed, error) {
 // vet keeps every call that is no emergency away from a PSAP. Only digits pass:
 // a service code such as *31# or a pause could hide an emergency number.
 func (m *Module) vet(o *Order) error {
-	if o.Purpose == ForEmergency {
+	if o.Service == ecall.ToEmergency {
 		o.Number = "112"
 		return nil
 	}
@@ -118,7 +108,7 @@ func (m *Module) vet(o *Order) error {
 func (m *Module) resultTime(w way) time.Duration {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if w.For == nil && m.dialBlocks {
+	if w.plain() && m.dialBlocks {
 		return ringTime
 	}
 	return dialTime
@@ -193,21 +183,11 @@ func (m *Module) dialledAnyway(ctx context.Context) error {
 	calls, err := m.Calls(ctx)
 	switch {
 	case err != nil && !errors.Is(err, ErrNoCallList):
-		return ErrSilent
+		return modem.ErrSilent
 	case slices.ContainsFunc(calls, func(c Call) bool { return c.Outgoing }):
 		return nil
 	}
 	return modem.ErrTimeout
-}
-
-// Refused reports whether err is the module's own no, rather than the network's
-// or a failure to reach the module.
-func Refused(err error) bool { return modem.Refused(err) }
-
-// CallResult is the NO CARRIER, BUSY, NO ANSWER or NO DIALTONE in err, or empty.
-func CallResult(err error) string {
-	result, _ := errors.AsType[modem.CallResult](err)
-	return string(result)
 }
 
 // UpdateMSD gives the module's modem a fresh MSD for the call that o made.
@@ -222,7 +202,7 @@ func (m *Module) UpdateMSD(ctx context.Context, o Order) error {
 		return errors.Join(errors.New("there is no call to take the MSD"), err)
 	}
 	for _, c := range commands {
-		c.Priority = modem.Call
+		c.Priority = modem.CallControl
 		if _, err := m.port.Do(ctx, c); err != nil {
 			return fmt.Errorf("handing over the MSD: %w", err)
 		}
@@ -259,10 +239,13 @@ var placeholders = map[string]func(Order) string{
 	"{category}":  Order.category,
 	"{type}":      Order.eCallType,
 	"{automatic}": func(o Order) string { return bit(o.Automatic) },
-	"{test}":      func(o Order) string { return bit(o.Purpose == ForTest || o.Purpose == ForReconfiguration) },
+	"{test}":      func(o Order) string { return bit(o.Service == ecall.ToTest || o.Service == ecall.ToReconfiguration) },
 	"{msd}":       func(o Order) string { return fmt.Sprintf("%X", o.MSD) },
 	"{msd_length}": func(o Order) string {
-		return strings.TrimPrefix(strconv.Itoa(len(o.MSD)), "0")
+		if len(o.MSD) == 0 {
+			return ""
+		}
+		return strconv.Itoa(len(o.MSD))
 	},
 	"{msd_bytes}": func(o Order) string {
 		if bytes.ContainsAny(o.MSD, "\b\x1a\x1b") { // these edit, end or cancel the input
@@ -275,7 +258,7 @@ var placeholders = map[string]func(Order) string{
 // category is the emergency service category of TS 24.008 10.5.4.33.
 func (o Order) category() string {
 	switch {
-	case o.Purpose != ForEmergency:
+	case o.Service != ecall.ToEmergency:
 		return ""
 	case o.Automatic:
 		return "64"
@@ -287,13 +270,13 @@ func (o Order) category() string {
 // card's numbers, so they do not serve a call to any other.
 func (o Order) eCallType() string {
 	switch {
-	case o.Purpose == ForEmergency && o.Automatic:
+	case o.Service == ecall.ToEmergency && o.Automatic:
 		return "3"
-	case o.Purpose == ForEmergency:
+	case o.Service == ecall.ToEmergency:
 		return "2"
-	case o.Purpose == ForReconfiguration && o.OnCard:
+	case o.Service == ecall.ToReconfiguration && o.OnCard:
 		return "1"
-	case o.Purpose == ForTest && o.OnCard:
+	case o.Service == ecall.ToTest && o.OnCard:
 		return "0"
 	}
 	return ""

@@ -9,6 +9,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/attest"
 )
 
@@ -19,17 +20,17 @@ func TestWaysAreTriedInOrder(t *testing.T) {
 		order   Order
 		want    string // the module refuses all but ATD
 	}{
-		{"3gpp", Order{Purpose: ForEmergency, MSD: msd}, `ATD112;`},
-		{"3gpp", Order{Purpose: ForEmergency, Automatic: true, BuiltIn: true, MSD: msd}, `AT+CECALL=3,1,2,"03AB" AT+CECALL=3 ATD112;`},
-		{"3gpp", Order{Purpose: ForEmergency, BuiltIn: true}, `AT+CECALL=2 ATD112;`},
-		{"3gpp", Order{Purpose: ForTest, Automatic: true, Number: "123", OnCard: true, BuiltIn: true, MSD: msd}, `AT+CECALL=0,1,2,"03AB" AT+CECALL=0 ATD123;`},
-		{"3gpp", Order{Purpose: ForReconfiguration, Number: "124", OnCard: true, BuiltIn: true}, `AT+CECALL=1 ATD124;`},
-		{"3gpp", Order{Purpose: ForTest, Number: "+44 7700 900-123", BuiltIn: true, MSD: msd}, `ATD+447700900123;`},
-		{"bench", Order{Purpose: ForEmergency, Automatic: true}, `AT%LABDIAL=64 ATD112;`},
-		{"bench", Order{Purpose: ForPrivate, Automatic: true, Number: "123"}, `ATD123;`},
-		{"telit", Order{Purpose: ForEmergency, BuiltIn: true, MSD: msd}, `AT#MSDSEND AT#ECALL=0 AT#EMRGD=32 ATD112;`},
-		{"telit", Order{Purpose: ForEmergency, BuiltIn: true, MSD: []byte{0xC3, 0x1A}}, `AT#ECALL=0 AT#EMRGD=32 ATD112;`},
-		{"simcom", Order{Purpose: ForTest, Automatic: true, Number: "123", BuiltIn: true, MSD: msd}, `AT+CMSD="03AB",1,1 AT+CECALLS=123,0 ATD123;`},
+		{"3gpp", Order{Service: ecall.ToEmergency, MSD: msd}, `ATD112;`},
+		{"3gpp", Order{Service: ecall.ToEmergency, Automatic: true, ModuleModem: true, MSD: msd}, `AT+CECALL=3,1,2,"03AB" AT+CECALL=3 ATD112;`},
+		{"3gpp", Order{Service: ecall.ToEmergency, ModuleModem: true}, `AT+CECALL=2 ATD112;`},
+		{"3gpp", Order{Service: ecall.ToTest, Automatic: true, Number: "123", OnCard: true, ModuleModem: true, MSD: msd}, `AT+CECALL=0,1,2,"03AB" AT+CECALL=0 ATD123;`},
+		{"3gpp", Order{Service: ecall.ToReconfiguration, Number: "124", OnCard: true, ModuleModem: true}, `AT+CECALL=1 ATD124;`},
+		{"3gpp", Order{Service: ecall.ToTest, Number: "+44 7700 900-123", ModuleModem: true, MSD: msd}, `ATD+447700900123;`},
+		{"bench", Order{Service: ecall.ToEmergency, Automatic: true}, `AT%LABDIAL=64 ATD112;`},
+		{"bench", Order{Service: ecall.ToPrivate, Automatic: true, Number: "123"}, `ATD123;`},
+		{"telit", Order{Service: ecall.ToEmergency, ModuleModem: true, MSD: msd}, `AT#MSDSEND AT#ECALL=0 AT#EMRGD=32 ATD112;`},
+		{"telit", Order{Service: ecall.ToEmergency, ModuleModem: true, MSD: []byte{0xC3, 0x1A}}, `AT#ECALL=0 AT#EMRGD=32 ATD112;`},
+		{"simcom", Order{Service: ecall.ToTest, Automatic: true, Number: "123", ModuleModem: true, MSD: msd}, `AT+CMSD="03AB",1,1 AT+CECALLS=123,0 ATD123;`},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			sim := plain(t)
@@ -39,7 +40,7 @@ func TestWaysAreTriedInOrder(t *testing.T) {
 			r := start(t, Config{Open: sim.Open, Profile: mustLoad(t, c.profile)})
 			before := len(sim.Texts("AT"))
 			placed, err := r.Dial(r.ctx, c.order)
-			if got := strings.Join(sim.Texts("AT")[before:], " "); got != c.want || err != nil || placed.BuiltIn {
+			if got := strings.Join(sim.Texts("AT")[before:], " "); got != c.want || err != nil || placed.ModuleModem {
 				t.Errorf("%s, %+v: %v\n sent %s\n want %s", c.profile, c.order, err, got, c.want)
 			}
 		})
@@ -56,13 +57,13 @@ func TestOrdinaryCallNeverReachesAPSAP(t *testing.T) {
 			"112": ErrEmergencyNumber, "9 1 1": ErrEmergencyNumber, "17": ErrEmergencyNumber, "1414": ErrEmergencyNumber,
 			"144": ErrEmergencyNumber, "*31#112": ErrBadNumber, "112,1": ErrBadNumber, "1;\rATD112": ErrBadNumber, ">1": ErrBadNumber,
 		} {
-			for _, purpose := range []Purpose{ForTest, ForReconfiguration, ForPrivate, ""} {
-				if _, err := r.Dial(r.ctx, Order{Purpose: purpose, Number: number, OnCard: true, BuiltIn: true}); !errors.Is(err, want) {
-					t.Errorf("%s call to %q: got %v", purpose, number, err)
+			for _, service := range []ecall.Service{ecall.ToTest, ecall.ToReconfiguration, ecall.ToPrivate, ""} {
+				if _, err := r.Dial(r.ctx, Order{Service: service, Number: number, OnCard: true, ModuleModem: true}); !errors.Is(err, want) {
+					t.Errorf("%s call to %q: got %v", service, number, err)
 				}
 			}
 		}
-		if _, err := r.Dial(r.ctx, Order{Purpose: ForTest, BuiltIn: true}); !errors.Is(err, ErrNoNumber) {
+		if _, err := r.Dial(r.ctx, Order{Service: ecall.ToTest, ModuleModem: true}); !errors.Is(err, ErrNoNumber) {
 			t.Errorf("with no number: got %v", err)
 		}
 		if got := append(sim.Texts("ATD"), sim.Texts("AT+CECALL")...); got != nil {
@@ -76,7 +77,7 @@ func TestDialGoesAheadOfTheSetUp(t *testing.T) {
 		sim := plain(t)
 		sim.Run("ATE0", func(string) string { time.Sleep(10 * time.Millisecond); return attest.OK() })
 		r := start(t, Config{Open: sim.Open})
-		if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err != nil {
+		if _, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency}); err != nil {
 			t.Fatal(err)
 		}
 		if got := sim.Texts("AT"); slices.Index(got, "ATD112;") != slices.Index(got, "ATE0")+1 {
@@ -91,7 +92,7 @@ func TestDialWithNoResult(t *testing.T) {
 			sim := plain(t)
 			sim.Run("AT+CECALL", func(string) string { sim.On("AT+CLCC", listed); return "" })
 			r := start(t, Config{Open: sim.Open})
-			if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency, BuiltIn: true}); err != nil || !slices.Equal(sim.Texts("ATD"), want) {
+			if _, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency, ModuleModem: true}); err != nil || !slices.Equal(sim.Texts("ATD"), want) {
 				t.Errorf("with the list %q: sent %q, %v", listed, sim.Texts("ATD"), err)
 			}
 		})
@@ -102,7 +103,7 @@ func TestFreshMSDNeverStartsACall(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim := plain(t)
 		r := start(t, Config{Open: sim.Open})
-		if r.UpdateMSD(r.ctx, Order{Purpose: ForEmergency, MSD: []byte{1}}) == nil || sim.Texts("AT+CECALL") != nil {
+		if r.UpdateMSD(r.ctx, Order{Service: ecall.ToEmergency, MSD: []byte{1}}) == nil || sim.Texts("AT+CECALL") != nil {
 			t.Errorf("sent %q with no call up", sim.Texts("AT+CECALL"))
 		}
 	})
@@ -118,13 +119,13 @@ func TestDialWhoseResultComesWithTheAnswerIsLeftToRing(t *testing.T) {
 			sim.On("ATD", "")
 			r := start(t, Config{Open: sim.Open})
 			for range lost {
-				if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err == nil {
+				if _, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency}); err == nil {
 					t.Fatal("a dial with no result and no call succeeds")
 				}
 			}
 			probes := len(sim.Heard("AT+CMEE?"))
 			time.AfterFunc(rings, func() { sim.Say(attest.OK()) })
-			if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err != nil || len(sim.Heard("AT+CMEE?")) != probes {
+			if _, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency}); err != nil || len(sim.Heard("AT+CMEE?")) != probes {
 				t.Errorf("with %q to +COLP: %v, after %q", colp, err, sim.Texts("AT+CMEE?"))
 			}
 		})
@@ -146,7 +147,7 @@ func TestSlowActivationShutsOutOneDialAtMost(t *testing.T) {
 			if _, err := r.Activate(ctx, EmergencyContext); err == nil {
 				t.Fatal("the context is up")
 			}
-			_, err := r.Dial(r.ctx, Order{Purpose: ForEmergency})
+			_, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency})
 			return err
 		}
 		if round() == nil {
@@ -184,7 +185,7 @@ func TestSlowCommandDoesNotSlipIntoADial(t *testing.T) {
 			return attest.Lines("ERROR")
 		})
 		r.setCID(EmergencyContext, 2)
-		if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency, BuiltIn: true}); err != nil || len(sim.Heard("AT+CGACT=")) > 0 {
+		if _, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency, ModuleModem: true}); err != nil || len(sim.Heard("AT+CGACT=")) > 0 {
 			t.Errorf("%v, after %q", err, sim.Texts("AT+CGACT="))
 		}
 	})
@@ -196,7 +197,7 @@ func TestActivationMayFollowACancelledDialAtOnce(t *testing.T) {
 		sim.On("ATD", "")
 		r := start(t, Config{Open: sim.Open})
 		ctx, cancel := context.WithCancel(r.ctx)
-		go func() { _, _ = r.Dial(ctx, Order{Purpose: ForEmergency}) }()
+		go func() { _, _ = r.Dial(ctx, Order{Service: ecall.ToEmergency}) }()
 		if synctest.Wait(); !r.dialComesFirst() {
 			t.Error("the dial does not come first")
 		}

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/modem"
 )
 
@@ -20,12 +21,12 @@ func (m *Module) hear(line, during string) {
 		m.mu.Unlock()
 	}
 	if result, is := modem.ParseCallResult(line); is {
-		m.emit(Event{Kind: CallEnded, Result: string(result)})
+		m.emit(Event{Kind: CallEnded, Result: result})
 		return
 	}
-	name, rest := modem.Cut(line)
-	f := modem.Split(rest)
-	if domain := slices.Index(domains[:], name); domain >= 0 {
+	name, rest := modem.CutName(line)
+	f := modem.SplitFields(rest)
+	if domain := slices.Index(registrationCommands[:], name); domain >= 0 {
 		m.hearRegistration(domain, f, during)
 		return
 	}
@@ -55,7 +56,7 @@ func (m *Module) hear(line, during string) {
 }
 
 func (m *Module) hearAux(line, _ string) {
-	if name, rest := modem.Cut(line); name == "+CGEV" {
+	if name, rest := modem.CutName(line); name == "+CGEV" {
 		m.hearPacketEvent(rest)
 	}
 }
@@ -71,18 +72,18 @@ func (m *Module) hearNetwork(name string, f modem.Fields) {
 			}
 		})
 	case "+CNEM":
-		m.update(func(s *Status) { s.EMS = answerOf(f.Int(2), f.Int(3), f.Int(4)) })
+		m.update(func(s *Status) { s.EMS = supportOf(f.Int(2), f.Int(3), f.Int(4)) })
 	case "+CNEMS1", "+CNEM5G":
 		// Each speaks of one core network only, so a no wants the whole picture.
-		answer := answerOf(f.Int(0), f.Int(1))
+		answer := supportOf(f.Int(0), f.Int(1))
 		m.update(func(s *Status) { s.EMS = answer })
-		if answer != Yes {
+		if answer != ecall.Yes {
 			m.schedule(readNetwork)
 		}
 	case "+CIREP":
-		m.update(func(s *Status) { s.VoIMS = answerOf(f.Int(1)) })
+		m.update(func(s *Status) { s.VoIMS = supportOf(f.Int(1)) })
 	case "+CIREPI":
-		m.update(func(s *Status) { s.VoIMS = answerOf(f.Int(0)) })
+		m.update(func(s *Status) { s.VoIMS = supportOf(f.Int(0)) })
 	case "+CEN1":
 		m.update(func(s *Status) { s.NetworkNumbers = nil })
 	case "+CEN2":
@@ -103,8 +104,8 @@ func (m *Module) addNetworkNumber(number string) {
 // heardRestart assumes nothing: such lines also turn up long after the start.
 // Setting the module up again finds out which calls and contexts are left.
 func (m *Module) heardRestart() {
-	m.port.Doubt()
-	m.aux.Doubt()
+	m.port.SuspectRestart()
+	m.aux.SuspectRestart()
 	m.schedule(allChores)
 	m.emit(Event{Kind: Restarted})
 }
@@ -133,15 +134,15 @@ func (m *Module) hearHandover(step int) {
 func (m *Module) hearPacketEvent(text string) {
 	text = strings.ToUpper(text)
 	_, args, deactivated := strings.Cut(text, "DEACT")
-	f := modem.Split(args)
+	f := modem.SplitFields(args)
 	switch {
 	case strings.HasSuffix(text, "DETACH"):
 		m.loseContexts(func(int) bool { return true })
 	case !deactivated:
 	case strings.Contains(text, "PDN"):
 		m.loseContexts(func(cid int) bool { return cid == f.Int(0) })
-	case f.Int(0) != modem.Absent:
-	case f.Int(2) != modem.Absent:
+	case f.Int(0) != modem.NoNumber:
+	case f.Int(2) != modem.NoNumber:
 		m.loseContexts(func(cid int) bool { return cid == f.Int(2) })
 	default:
 		m.schedule(readContexts)
@@ -153,9 +154,9 @@ func (m *Module) hearDialect(line string) {
 	p := &m.cfg.Profile.def
 	switch {
 	case p.ECL.Yes.match(line):
-		m.update(func(s *Status) { s.ECL = Yes })
+		m.update(func(s *Status) { s.ECL = ecall.Yes })
 	case p.ECL.No.match(line):
-		m.update(func(s *Status) { s.ECL = No })
+		m.update(func(s *Status) { s.ECL = ecall.No })
 	case p.Events.Restarted.match(line):
 		m.heardRestart()
 	case p.Events.CardChanged.match(line):

@@ -59,7 +59,7 @@ type Module struct {
 	chores chore
 	reopen context.CancelFunc // ends the main port's session
 	// reportMode is the <n> that each registration command accepted.
-	reportMode [len(domains)]int
+	reportMode [len(registrationCommands)]int
 	// callSign is when there last was reason to think that a call is up. It is
 	// zero once the module has said that there is none.
 	callSign   time.Time

@@ -12,6 +12,8 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/ivsd/ivsd/hw/modem"
+
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/attest"
 	"github.com/ivsd/ivsd/internal/bench/card"
@@ -54,7 +56,7 @@ func wantFullService(t *testing.T, r *rig) {
 	t.Helper()
 	s := r.Status()
 	if s.Health != nil || !s.Surveyed || s.IMEI != module.IMEI || s.CS.Stat != Home || s.EPS.Stat != Home ||
-		s.EMS != Yes || s.VoIMS != Yes || s.ECL != Yes || s.PLMN != card.MCC+card.MNC ||
+		s.EMS != ecall.Yes || s.VoIMS != ecall.Yes || s.ECL != ecall.Yes || s.PLMN != card.MCC+card.MNC ||
 		!slices.Equal(s.NetworkNumbers, []string{module.LocalEmergencyNumber}) {
 		t.Fatalf("status %+v", s)
 	}
@@ -65,7 +67,7 @@ func wantFullService(t *testing.T, r *rig) {
 	if pdn, err := r.Activate(r.ctx, EmergencyContext); err != nil || !slices.Equal(pdn.PCSCFs, pcscfs) {
 		t.Fatalf("PDN %+v, %v", pdn, err)
 	}
-	if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err != nil {
+	if _, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency}); err != nil {
 		t.Fatal(err)
 	}
 	time.Sleep(time.Second)
@@ -81,7 +83,7 @@ func TestPlainModule(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim := plain(t)
 		s := start(t, Config{Open: sim.Open}).Status()
-		if !s.Surveyed || s.CS.Stat != Home || s.EPS.Stat != NotReported || s.EMS != Unknown || s.IMEI != "490154203237518" ||
+		if !s.Surveyed || s.CS.Stat != Home || s.EPS.Stat != NotReported || s.EMS != ecall.Unknown || s.IMEI != "490154203237518" ||
 			s.Card.State != CardReady || s.Card.IMSI != "001010123456789" || s.Card.FilesRead {
 			t.Errorf("status %+v", s)
 		}
@@ -203,7 +205,7 @@ func TestSlowActivationDoesNotHoldUpTheDial(t *testing.T) {
 				t.Fatalf("got %v", err)
 			}
 			began := time.Now()
-			if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err != nil || time.Since(began) > limit || len(sim.Calls()) != 1 {
+			if _, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency}); err != nil || time.Since(began) > limit || len(sim.Calls()) != 1 {
 				t.Errorf("%s: dialled after %v: %v", way, time.Since(began), err)
 			}
 		})
@@ -218,7 +220,7 @@ func TestHangBehindTheSecondPortIsFoundBeforeTheDial(t *testing.T) {
 		sim.SetMode(module.Mute)
 		ctx, cancel := context.WithTimeout(r.ctx, 10*time.Second)
 		defer cancel()
-		if _, err := r.Activate(ctx, EmergencyContext); err == nil || !errors.Is(r.Status().Health, ErrSilent) {
+		if _, err := r.Activate(ctx, EmergencyContext); err == nil || !errors.Is(r.Status().Health, modem.ErrSilent) {
 			t.Errorf("got %v, with health %v", err, r.Status().Health)
 		}
 	})
@@ -236,7 +238,7 @@ func TestRevivesByStepsInOrder(t *testing.T) {
 		sim.Forget()
 		sim.On("AT", "")
 		time.Sleep(livenessEvery + 12*time.Second)
-		if s := r.Status(); !errors.Is(s.Health, ErrSilent) || sim.Opened() != 2 || sim.Texts("AT+CFUN=") != nil {
+		if s := r.Status(); !errors.Is(s.Health, modem.ErrSilent) || sim.Opened() != 2 || sim.Texts("AT+CFUN=") != nil {
 			t.Fatalf("health %v, opened %d times, sent %q", s.Health, sim.Opened(), sim.Texts("AT+CFUN="))
 		}
 		time.Sleep(time.Minute)
@@ -280,11 +282,11 @@ func TestModuleFoundHungByADialIsResetForTheNext(t *testing.T) {
 		cfg.Reset = func() error { sim.Restart(2 * time.Second); sim.SetMode(module.Normal); return nil }
 		r := start(t, cfg)
 		sim.SetMode(module.Mute)
-		if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); !errors.Is(err, ErrSilent) {
+		if _, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency}); !errors.Is(err, modem.ErrSilent) {
 			t.Fatalf("got %v", err)
 		}
 		time.Sleep(5 * time.Second)
-		if _, err := r.Dial(r.ctx, Order{Purpose: ForEmergency}); err != nil || len(sim.Calls()) != 1 {
+		if _, err := r.Dial(r.ctx, Order{Service: ecall.ToEmergency}); err != nil || len(sim.Calls()) != 1 {
 			t.Errorf("the first repeat gives %v", err)
 		}
 	})
@@ -331,7 +333,7 @@ func TestProbeOnlyAsks(t *testing.T) {
 }
 
 func TestProbeOfAPortThatIsNoATPort(t *testing.T) {
-	for mode, want := range map[module.Mode]error{module.Mute: ErrSilent, module.Garbage: ErrGarbled, module.Endless: ErrGarbled} {
+	for mode, want := range map[module.Mode]error{module.Mute: modem.ErrSilent, module.Garbage: modem.ErrGarbled, module.Endless: modem.ErrGarbled} {
 		synctest.Test(t, func(t *testing.T) {
 			sim, cfg := bench(t, module.Config{})
 			sim.SetMode(mode)

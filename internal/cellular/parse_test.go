@@ -15,7 +15,7 @@ import (
 )
 
 func TestRegistrationLines(t *testing.T) {
-	const none = modem.Absent
+	const none = modem.NoNumber
 	for _, c := range []struct {
 		row     string
 		pending bool
@@ -37,7 +37,7 @@ func TestRegistrationLines(t *testing.T) {
 		{`2,8,"000A01","00000B0002",11,4,"01.000001"`, true, Registration{EmergencyOnly, "000A01", "00000B0002", 11}},
 		{`1,"x;y","<z>",7`, false, Registration{Home, "", "", 7}},
 	} {
-		if got, _, ok := parseRegistration(modem.Split(c.row), c.pending); !ok || got != c.want {
+		if got, _, ok := parseRegistration(modem.SplitFields(c.row), c.pending); !ok || got != c.want {
 			t.Errorf("%s: got %+v, want %+v", c.row, got, c.want)
 		}
 	}
@@ -60,7 +60,7 @@ func TestContextRows(t *testing.T) {
 	} {
 		var fields []modem.Fields
 		for row := range strings.SplitSeq(rows, "|") {
-			fields = append(fields, modem.Split(row))
+			fields = append(fields, modem.SplitFields(row))
 		}
 		p := parsePDN(2, fields)
 		if got := fmt.Sprint(p.Addrs, p.Gateways, p.PCSCFs, p.MTU); got != want {

@@ -47,13 +47,13 @@ func Probe(ctx context.Context, open Opener) (Survey, error) {
 	serving.Go(func() { _ = m.port.Serve(ctx, conn) }) // the commands tell if it fails
 
 	// Only an urgent command waits for a port, be it opening or getting back in step.
-	p := &prober{errand: errand{Module: m, ctx: ctx, priority: modem.Call, timeout: 2 * time.Second, impatient: true}}
+	p := &prober{errand: errand{Module: m, ctx: ctx, priority: modem.CallControl, timeout: 2 * time.Second, impatient: true}}
 	if _, err := p.ask("AT"); err != nil && !modem.Refused(err) {
 		if _, err = p.ask("AT"); err != nil && !modem.Refused(err) {
 			return Survey{}, errors.Join(ctx.Err(), notAnATPort(m.Status().Health, err))
 		}
 	}
-	p.priority, p.unfinished = modem.Needed, false
+	p.priority, p.unfinished = modem.Awaited, false
 	p.identify(plain)
 	p.probeCard()
 	p.probeNetwork()
@@ -165,18 +165,18 @@ var extendedName = regexp.MustCompile(`^AT([+#%^$][A-Z]+)`)
 func (p *prober) probeCalls() {
 	p.find("Call progress", p.tell("AT+CLCC"), "listed by +CLCC", "no +CLCC: a call counts as answered once it is dialled")
 	p.find("Clearing cause", p.tell("AT+CEER"), "given by +CEER", "no +CEER: a dropped call may pass for a hang-up")
-	for _, modem := range []struct{ name, subject, none string }{
+	for _, inBand := range []struct{ name, subject, none string }{
 		{hostModem, "eCall flag, host's modem", "not possible: the call is an ordinary one to 112"},
 		{moduleModem, "eCall flag, module's modem", `not possible: use inband.modem = "host"`},
 	} {
 		ways := p.Profile.def.Dial
-		i := slices.IndexFunc(ways, func(w way) bool { return w.Modem == modem.name })
+		i := slices.IndexFunc(ways, func(w way) bool { return w.Modem == inBand.name })
 		if i < 0 {
-			p.find(modem.subject, false, "", modem.none)
+			p.find(inBand.subject, false, "", inBand.none)
 			continue
 		}
 		name := extendedName.FindStringSubmatch(ways[i].Commands[len(ways[i].Commands)-1])[1]
-		p.find(modem.subject, p.has(name), "by "+name, name+" does not show: the call may be an ordinary one to 112")
+		p.find(inBand.subject, p.has(name), "by "+name, name+" does not show: the call may be an ordinary one to 112")
 	}
 }
 
@@ -192,10 +192,10 @@ func (p *prober) probeIMS() {
 	p.find("Emergency bearers", p.has("+CNEM"), "support is reported by +CNEM", "no +CNEM: support is assumed wherever eCall over IMS is, or CS is not")
 	p.find("IMS voice, SRVCC", p.has("+CIREP"), "reported by +CIREP", "no +CIREP: a handover to CS looks like a dropped call")
 	reply, err := p.ask("AT+CGDCONT?")
-	context := "ivsd will define one"
+	emergency := "ivsd will define one"
 	if slices.ContainsFunc(reply.Rows("+CGDCONT"), EmergencyContext.serves) {
-		context = "the module has one"
+		emergency = "the module has one"
 	}
-	p.find("Emergency context", err == nil, context, "no +CGDCONT: no call over IMS")
+	p.find("Emergency context", err == nil, emergency, "no +CGDCONT: no call over IMS")
 	p.find("P-CSCF discovery", p.tell("AT+CGCONTRDP=?") || p.tell("AT+CGCONTRDP"), "by +CGCONTRDP", "+CGCONTRDP does not show: no call over IMS without it")
 }

@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
@@ -73,6 +74,10 @@ type way struct {
 	Commands []string `toml:"commands"`
 }
 
+// plain reports whether w is plainCall: a profile's ways all say what they are for.
+func (w way) plain() bool { return w.For == nil }
+
+// Whose in-band modem sends the MSD.
 const (
 	hostModem   = "host"
 	moduleModem = "module"
@@ -171,8 +176,8 @@ func (p *Profile) HasModem() bool {
 
 // Flags reports whether an emergency call can carry the eCall flag, with the
 // module's in-band modem allowed or not.
-func (p *Profile) Flags(builtIn bool) bool {
-	return slices.ContainsFunc(p.waysFor(Order{Purpose: ForEmergency, BuiltIn: builtIn}), func(w way) bool {
+func (p *Profile) Flags(byModule bool) bool {
+	return slices.ContainsFunc(p.waysFor(Order{Service: ecall.ToEmergency, ModuleModem: byModule}), func(w way) bool {
 		all := strings.Join(w.Commands, "")
 		return strings.Contains(all, "{category}") || strings.Contains(all, "{type}") || strings.Contains(all, "{automatic}")
 	})
@@ -192,13 +197,13 @@ func (p *Profile) waysFor(o Order) []way {
 	modems := []string{hostModem}
 	if o.Plain {
 		modems = nil
-	} else if o.BuiltIn {
+	} else if o.ModuleModem {
 		modems = []string{moduleModem, hostModem}
 	}
 	var ways []way
-	for _, modem := range modems {
+	for _, whose := range modems {
 		for _, w := range p.def.Dial {
-			if w.Modem == modem && slices.Contains(w.For, string(o.Purpose)) {
+			if w.Modem == whose && slices.Contains(w.For, string(o.Service)) {
 				ways = append(ways, w)
 			}
 		}
@@ -258,7 +263,7 @@ func (c *checker) way(key string, w way) {
 	if begins, _, filled := strings.Cut(last, "{"); filled && strings.Contains(begins, "=") {
 		c.dialling = append(c.dialling, strings.ToUpper(begins))
 	}
-	ordinary := slices.ContainsFunc(w.For, func(purpose string) bool { return purpose != string(ForEmergency) })
+	ordinary := slices.ContainsFunc(w.For, func(service string) bool { return service != string(ecall.ToEmergency) })
 	if ordinary && !strings.Contains(last, "{number}") && !strings.Contains(last, "{type}") {
 		c.reject(key+".commands", `a test call could reach a PSAP this way: put {number} or {type} in the last command, or use for = ["emergency"]`)
 	}

@@ -46,7 +46,7 @@ func (m *Module) revive(ctx context.Context) {
 			last = remedies[len(remedies)-1]
 		}
 		for m.needsReviving() {
-			hurry := m.port.DialWaiting()
+			hurry := m.port.Waiting() == modem.Dial
 			due := time.Since(since) >= last.allow || (hurry && time.Since(since) >= last.hurry)
 			if due && m.mayDisturb(hurry) {
 				r := remedies[next]
@@ -106,12 +106,12 @@ func (m *Module) resetByCommand() bool {
 	case m.aux.Usable():
 		ctx, cancel := context.WithTimeout(context.Background(), reviveEvery)
 		defer cancel()
-		_, err := m.aux.Do(ctx, modem.Command{Text: command, Priority: modem.Call})
+		_, err := m.aux.Do(ctx, modem.Command{Text: command, Priority: modem.CallControl})
 		return !modem.Refused(err)
 	case busy || m.Status().Absent():
 		return false
 	}
-	m.port.Shout(command)
+	m.port.SendBlind(command)
 	return true
 }
 

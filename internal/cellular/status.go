@@ -5,22 +5,17 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/modem"
 )
 
-// Why a module is out of order although its port is open.
-var (
-	ErrSilent  = modem.ErrSilent
-	ErrGarbled = modem.ErrGarbled
-)
-
 func stalled(health error) bool {
-	return errors.Is(health, ErrSilent) || errors.Is(health, ErrGarbled)
+	return errors.Is(health, modem.ErrSilent) || errors.Is(health, modem.ErrGarbled)
 }
 
 // Status is what is known of the module, its card and the network.
 type Status struct {
-	// Health is ErrSilent, ErrGarbled, why the port cannot be opened, or nil.
+	// Health is modem.ErrSilent, modem.ErrGarbled, why the port cannot be opened, or nil.
 	Health, AuxHealth error
 	// Answered is set once the module has answered a command, and Surveyed once it
 	// has been set up and asked everything.
@@ -35,15 +30,15 @@ type Status struct {
 	// Deregistered is set while the module is under +COPS=2.
 	Deregistered bool
 	// EMS and VoIMS come with the registration. Without one, No means "not told".
-	EMS, VoIMS Answer
+	EMS, VoIMS ecall.Support
 	// ECL is the answer to the profile's probe for eCall over IMS.
-	ECL Answer
+	ECL ecall.Support
 	// NetworkNumbers are the local emergency numbers of +CEN.
 	NetworkNumbers []string
 }
 
 func unknownStatus(health error) Status {
-	none := Registration{Stat: NotReported, Access: modem.Absent}
+	none := Registration{Stat: NotReported, Access: modem.NoNumber}
 	return Status{Health: health, CS: none, EPS: none, NR: none}
 }
 
@@ -86,32 +81,22 @@ var separators = strings.NewReplacer(" ", "", "-", "", ".", "", "(", "", ")", ""
 
 func withoutSeparators(number string) string { return separators.Replace(number) }
 
-// An Answer is a yes or no that the module may be unable to give.
-type Answer int
-
-// The answers.
-const (
-	Unknown Answer = iota
-	No
-	Yes
-)
-
-// answerOf is Yes if any of the indicators is above zero.
-func answerOf(indicators ...int) Answer {
+// supportOf is Yes if any of the indicators is above zero.
+func supportOf(indicators ...int) ecall.Support {
 	switch highest := slices.Max(indicators); {
 	case highest > 0:
-		return Yes
+		return ecall.Yes
 	case highest == 0:
-		return No
+		return ecall.No
 	}
-	return Unknown
+	return ecall.Unknown
 }
 
 // An Event is something that the module did.
 type Event struct {
 	Kind EventKind
-	// Result, with CallEnded, is NO CARRIER, BUSY, NO ANSWER or NO DIALTONE.
-	Result string
+	// Result, with CallEnded, is the module's word for it.
+	Result modem.CallResult
 	// Context, with ContextLost, says which.
 	Context ContextKind
 }

@@ -73,16 +73,16 @@ func (r *Radio) Open(ctx context.Context, want ipcan.BearerKind) (ipcan.Bearer, 
 		previous.ending.Wait()
 	}
 
-	pdn, err := r.modem.Activate(ctx, kind)
+	pdn, err := r.module.Activate(ctx, kind)
 	for range len(b.events) {
 		<-b.events // about the context as it was before
 	}
-	link := link{name: name, pdn: pdn, profile: r.modem.Profile()}
+	l := &link{name: name, pdn: pdn, profile: r.module.Profile()}
 	release := func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if r.bearers[kind] == b {
-			b.ending.Go(func() { r.release(keep, kind, &link) })
+			b.ending.Go(func() { r.release(keep, kind, l) })
 		}
 	}
 	if err == nil && len(pdn.PCSCFs) == 0 {
@@ -90,7 +90,7 @@ func (r *Radio) Open(ctx context.Context, want ipcan.BearerKind) (ipcan.Bearer, 
 	}
 	if err == nil {
 		r.awaitCard(ctx, kind)
-		if err = link.up(ctx); ctx.Err() == nil {
+		if err = l.up(ctx); ctx.Err() == nil {
 			r.cfg.Faults.Report(faultInterface, err)
 		}
 	}
@@ -110,7 +110,7 @@ func (r *Radio) awaitCard(ctx context.Context, kind cellular.ContextKind) {
 		limit = surveyWait
 	}
 	for giveUp := time.Now().Add(limit); ctx.Err() == nil && time.Now().Before(giveUp); time.Sleep(10 * time.Millisecond) {
-		if s := r.modem.Status(); s.Surveyed || (emergency && s.Card.IMSI != "") {
+		if s := r.module.Status(); s.Surveyed || (emergency && s.Card.IMSI != "") {
 			return
 		}
 	}
@@ -129,7 +129,7 @@ func (r *Radio) release(keep context.Context, kind cellular.ContextKind, l *link
 			}
 		}
 		// With keep done this sends nothing, but still marks the context as unused.
-		if r.modem.Deactivate(keep, kind) == nil || keep.Err() != nil {
+		if r.module.Deactivate(keep, kind) == nil || keep.Err() != nil {
 			return
 		}
 	}

@@ -7,8 +7,6 @@ import (
 	"github.com/ivsd/ivsd/internal/cellular"
 )
 
-var support = map[cellular.Answer]ecall.Support{cellular.Yes: ecall.Yes, cellular.No: ecall.No}
-
 // coverage errs towards trying. No <stat> means "camped in limited service", so
 // 0, 2 and 3 do not rule an emergency call out.
 func (r *Radio) coverage(s cellular.Status, eCallOnly, dormant bool) ecall.Coverage {
@@ -20,7 +18,7 @@ func (r *Radio) coverage(s cellular.Status, eCallOnly, dormant bool) ecall.Cover
 	if s.Health != nil {
 		return c // a dial command is the one thing that hurries its recovery
 	}
-	c.Dormant, c.ECL = dormant, cmp.Or(r.cfg.ECL, support[s.ECL])
+	c.Dormant, c.ECL = dormant, cmp.Or(r.cfg.ECL, s.ECL)
 
 	ps := packetRegistration(s).Stat
 	switch cs := s.CS.Stat; {
@@ -50,12 +48,12 @@ func (r *Radio) coverage(s cellular.Status, eCallOnly, dormant bool) ecall.Cover
 	// but a cell that offers eCall over IMS takes emergency calls, and so did one
 	// that has attached us for them.
 	ems, voims := s.EMS, s.VoIMS
-	if !ps.Registered() && ems == cellular.No {
-		ems = cellular.Unknown
+	if !ps.Registered() && ems == ecall.No {
+		ems = ecall.Unknown
 	}
 	guess := c.ECL == ecall.Yes || !c.CS || ps == cellular.EmergencyOnly
-	c.EMS = c.PS && (ems == cellular.Yes || (ems == cellular.Unknown && guess))
-	c.VoIMS = c.PS && (voims == cellular.Yes || (voims == cellular.Unknown && guess))
+	c.EMS = c.PS && (ems == ecall.Yes || (ems == ecall.Unknown && guess))
+	c.VoIMS = c.PS && (voims == ecall.Yes || (voims == ecall.Unknown && guess))
 	return c
 }
 
@@ -67,8 +65,7 @@ func awaitsECall(s cellular.Status) bool {
 
 // limited is false for a module that cannot tell, so that a test call is tried.
 func limited(s cellular.Status) bool {
-	switch s.Card.State {
-	case cellular.CardAbsent, cellular.CardLocked, cellular.CardFailed:
+	if s.Card.State.Unusable() {
 		return true
 	}
 	return !s.Registered() && (s.CS.Stat != cellular.NotReported || packetRegistration(s).Stat != cellular.NotReported)

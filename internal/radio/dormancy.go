@@ -5,6 +5,9 @@ import (
 	"errors"
 	"time"
 
+	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
+
 	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
 )
@@ -26,7 +29,7 @@ const (
 // dormancy is eCall-only mode as the host carries it out, with +COPS. It belongs
 // to Run.
 type dormancy struct {
-	modem  *cellular.Module
+	module *cellular.Module
 	faults *fault.Set
 
 	off      bool // the module should be off the network
@@ -42,7 +45,7 @@ type dormancy struct {
 }
 
 func newDormancy(m *cellular.Module, faults *fault.Set) *dormancy {
-	return &dormancy{modem: m, faults: faults, done: make(chan error, 1), pause: firstRetry}
+	return &dormancy{module: m, faults: faults, done: make(chan error, 1), pause: firstRetry}
 }
 
 // steer brings the module to where it should be, and back if it strays.
@@ -59,15 +62,15 @@ func (d *dormancy) steer(ctx context.Context, s cellular.Status, off bool, resta
 	}
 	switch {
 	case off && (d.owed || s.Registered()):
-		d.start(ctx, d.modem.Deregister)
+		d.start(ctx, d.module.Deregister)
 	case !off && (d.owed || s.Deregistered):
 		if d.pause == firstRetry {
 			d.wakingUntil = now.Add(wakeTime)
 		}
 		d.owed = true
-		d.start(ctx, d.modem.Register)
+		d.start(ctx, d.module.Register)
 	case !off && d.dormant(s):
-		d.modem.RefreshSoon()
+		d.module.RefreshSoon()
 		d.retryAt = now.Add(wakePoll)
 	}
 }
@@ -91,12 +94,12 @@ func (d *dormancy) finished(err error) {
 	d.owed = err != nil
 	d.retryAt = time.Now().Add(d.pause)
 	d.pause = min(2*d.pause, lastRetry)
-	if cellular.Refused(err) {
+	if modem.Refused(err) {
 		d.wakingUntil = time.Time{} // there is nothing to wait for
 	}
-	if err == nil && d.off && d.modem.Status().Registered() && d.pause == lastRetry {
+	if err == nil && d.off && d.module.Status().Registered() && d.pause == lastRetry {
 		d.faults.Report(faultAttach, errors.New("the module stays registered after AT+COPS=2"))
-	} else if err == nil || cellular.Refused(err) {
+	} else if err == nil || modem.Refused(err) {
 		d.faults.Report(faultAttach, err)
 	}
 }
@@ -107,14 +110,13 @@ func (d *dormancy) dormant(s cellular.Status) bool {
 		return true
 	}
 	verdict := func(stat cellular.Stat) bool { return stat == cellular.Denied || stat == cellular.EmergencyOnly }
-	noCard := s.Card.State == cellular.CardAbsent || s.Card.State == cellular.CardLocked || s.Card.State == cellular.CardFailed
 	settled := func(stat cellular.Stat) bool { return stat != cellular.NotSearching && stat != cellular.Searching }
 	ps := packetRegistration(s).Stat
-	complete := settled(s.CS.Stat) && settled(ps) && (!ps.Registered() || (s.EMS != cellular.No && s.VoIMS != cellular.No))
+	complete := settled(s.CS.Stat) && settled(ps) && (!ps.Registered() || (s.EMS != ecall.No && s.VoIMS != ecall.No))
 	switch limit := time.Now().Add(settleTime); {
 	case d.cancel == nil && awaitsECall(s) && time.Until(d.wakingUntil) <= wakeTime-searchTime:
 		d.wakingUntil = time.Time{}
-	case noCard, verdict(s.CS.Stat), verdict(ps), s.Registered() && complete:
+	case s.Card.State.Unusable(), verdict(s.CS.Stat), verdict(ps), s.Registered() && complete:
 		d.wakingUntil = time.Time{}
 	case s.Registered() && d.wakingUntil.After(limit):
 		d.wakingUntil = limit

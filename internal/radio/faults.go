@@ -4,6 +4,8 @@ import (
 	"errors"
 	"time"
 
+	"github.com/ivsd/ivsd/hw/modem"
+
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
@@ -73,9 +75,9 @@ func (r *Radio) reportFaults(s cellular.Status, busyTooLong bool) {
 		r.cfg.Faults.Report(code, cause)
 	}
 	report(faultAbsent, s.Absent(), s.Health)
-	report(faultSilent, errors.Is(s.Health, cellular.ErrSilent), s.Health)
-	report(faultGarbled, errors.Is(s.Health, cellular.ErrGarbled), s.Health)
-	report(faultAux, !s.Absent() && !errors.Is(s.AuxHealth, cellular.ErrSilent), s.AuxHealth) // silent is busy, as it should be
+	report(faultSilent, errors.Is(s.Health, modem.ErrSilent), s.Health)
+	report(faultGarbled, errors.Is(s.Health, modem.ErrGarbled), s.Health)
+	report(faultAux, !s.Absent() && !errors.Is(s.AuxHealth, modem.ErrSilent), s.AuxHealth) // silent is busy, as it should be
 
 	state := s.Card.State
 	report(faultNoCard, state == cellular.CardAbsent, errors.New("the module finds no SIM"))

@@ -10,7 +10,7 @@ import (
 
 // Identity implements ipcan.Network.
 func (r *Radio) Identity() ipcan.Identity {
-	s := r.modem.Status()
+	s := r.module.Status()
 	c := s.Card
 	return ipcan.Identity{
 		IMEI: s.IMEI, IMSI: c.IMSI, MNCDigits: c.MNCDigits,
@@ -20,7 +20,7 @@ func (r *Radio) Identity() ipcan.Identity {
 }
 
 // accesses reads the <AcT> of TS 27.007 7.3. With 13, the cell named is the LTE anchor.
-var accesses = map[int]ipcan.Access{
+var accesses = map[cellular.AccessTechnology]ipcan.Access{
 	2: ipcan.UTRAN, 4: ipcan.UTRAN, 5: ipcan.UTRAN, 6: ipcan.UTRAN,
 	7: ipcan.EUTRAN, 9: ipcan.EUTRAN, 10: ipcan.EUTRAN, 13: ipcan.EUTRAN,
 	11: ipcan.NR, 12: ipcan.NR,
@@ -28,7 +28,7 @@ var accesses = map[int]ipcan.Access{
 
 // Serving implements ipcan.Network.
 func (r *Radio) Serving() ipcan.Serving {
-	s := r.modem.Status()
+	s := r.module.Status()
 	reg := packetRegistration(s)
 	if reg.Stat == cellular.NotReported {
 		reg = s.CS
@@ -42,10 +42,10 @@ func (r *Radio) Serving() ipcan.Serving {
 
 // IsEmergencyNumber implements ipcan.Network.
 func (r *Radio) IsEmergencyNumber(number string) bool {
-	return r.modem.Status().IsEmergencyNumber(number)
+	return r.module.Status().IsEmergencyNumber(number)
 }
 
 // Authenticate implements ipcan.Network.
 func (r *Radio) Authenticate(ctx context.Context, rand, autn [16]byte) (uicc.AKA, error) {
-	return r.modem.Authenticate(ctx, rand, autn)
+	return r.module.Authenticate(ctx, rand, autn)
 }

@@ -34,10 +34,10 @@ type Config struct {
 
 // A Radio is an ipcan.Network, and the module's part of an ecall.Network.
 type Radio struct {
-	modem *cellular.Module
-	cfg   Config
-	log   *slog.Logger
-	wake  chan struct{}
+	module *cellular.Module
+	cfg    Config
+	log    *slog.Logger
+	wake   chan struct{}
 	// life outlasts any one request, and ends with Run.
 	life context.Context
 	end  context.CancelFunc
@@ -50,9 +50,9 @@ type Radio struct {
 
 var _ ipcan.Network = (*Radio)(nil)
 
-// New returns a Radio that does nothing until Run. Call it before the modem's Run.
+// New returns a Radio that does nothing until Run. Call it before the module's Run.
 func New(m *cellular.Module, cfg Config, log *slog.Logger) *Radio {
-	r := &Radio{modem: m, cfg: cfg, log: log, wake: make(chan struct{}, 1), bearers: map[cellular.ContextKind]*bearer{}}
+	r := &Radio{module: m, cfg: cfg, log: log, wake: make(chan struct{}, 1), bearers: map[cellular.ContextKind]*bearer{}}
 	r.life, r.end = context.WithCancel(context.Background())
 	m.Watch(r.hear)
 	return r
@@ -88,26 +88,26 @@ func (r *Radio) hear(e cellular.Event) {
 func (r *Radio) Run(ctx context.Context) {
 	defer r.end()
 	var (
-		sleep     = newDormancy(r.modem, r.cfg.Faults)
+		dormancy  = newDormancy(r.module, r.cfg.Faults)
 		began     = time.Now()
 		told      bool
 		last      ecall.Coverage
 		busyLimit time.Time // when a busy card becomes a fault
 	)
-	defer sleep.stop()
+	defer dormancy.stop()
 	timer := time.NewTimer(surveyWait)
 	defer timer.Stop()
 	for {
 		r.mu.Lock()
 		attached, restarts := r.attached, r.restarts
 		r.mu.Unlock()
-		s, now := r.modem.Status(), time.Now()
+		s, now := r.module.Status(), time.Now()
 
 		only, known := r.eCallOnly(s)
-		byHost := only && (!s.Card.ECallOnly || !r.modem.Profile().KeepsECallOnly())
+		byHost := only && (!s.Card.ECallOnly || !r.module.Profile().KeepsECallOnly())
 		// Until the card has been read, a module that is off the network stays off.
-		if attached || known || sleep.off {
-			sleep.steer(ctx, s, (byHost || !known) && !attached, restarts)
+		if attached || known || dormancy.off {
+			dormancy.steer(ctx, s, (byHost || !known) && !attached, restarts)
 		}
 		if s.Card.State != cellular.CardBusy {
 			busyLimit = time.Time{}
@@ -116,7 +116,7 @@ func (r *Radio) Run(ctx context.Context) {
 		}
 		r.reportFaults(s, !busyLimit.IsZero() && !now.Before(busyLimit))
 
-		c := r.coverage(s, only, sleep.dormant(s))
+		c := r.coverage(s, only, dormancy.dormant(s))
 		readyBy := began.Add(surveyWait)
 		if s.Answered && !attached {
 			readyBy = began.Add(longSurveyWait)
@@ -128,7 +128,7 @@ func (r *Radio) Run(ctx context.Context) {
 		}
 
 		timer.Stop()
-		if due := soonest(now, readyBy, busyLimit, sleep.retryAt, sleep.wakingUntil); !due.IsZero() {
+		if due := soonest(now, readyBy, busyLimit, dormancy.retryAt, dormancy.wakingUntil); !due.IsZero() {
 			timer.Reset(due.Sub(now))
 		}
 		select {
@@ -136,8 +136,8 @@ func (r *Radio) Run(ctx context.Context) {
 			return
 		case <-r.wake:
 		case <-timer.C:
-		case err := <-sleep.done:
-			sleep.finished(err)
+		case err := <-dormancy.done:
+			dormancy.finished(err)
 		}
 	}
 }

@@ -24,7 +24,7 @@ import (
 
 var pcscfs = []netip.Addr{netip.MustParseAddr("127.0.0.2"), netip.MustParseAddr("::2")}
 
-// rig is a Radio and its Modem inside a synctest bubble.
+// rig is a Radio and its Module inside a synctest bubble.
 type rig struct {
 	*Radio
 	t      *testing.T
@@ -51,7 +51,7 @@ func newRig(t *testing.T, open cellular.Opener, profile string, cfg Config) *rig
 
 func (r *rig) start() *rig {
 	var running sync.WaitGroup
-	running.Go(func() { r.modem.Run(r.t.Context()) })
+	running.Go(func() { r.module.Run(r.t.Context()) })
 	running.Go(func() { r.Run(r.t.Context()) })
 	r.t.Cleanup(running.Wait)
 	synctest.Wait()
