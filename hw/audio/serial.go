@@ -4,9 +4,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"math"
-	"syscall"
+	"os"
 
 	"golang.org/x/sys/unix"
 
@@ -42,12 +41,8 @@ func (d serialDriver) open() (port, error) {
 
 // unpolled returns a copy of the file's descriptor that Go's poller does not know,
 // so that arriving samples wake nobody.
-func unpolled(file io.Closer) (fd int, err error) {
-	conn, ok := file.(syscall.Conn)
-	if !ok {
-		return 0, errors.ErrUnsupported
-	}
-	raw, err := conn.SyscallConn()
+func unpolled(file *os.File) (fd int, err error) {
+	raw, err := file.SyscallConn()
 	if err != nil {
 		return 0, err
 	}

@@ -27,7 +27,7 @@ var (
 // An interpreter builds the track from sentences. RMC gives the position, or GGA
 // with VTG from a receiver that sends no RMC.
 type interpreter struct {
-	track Track
+	track track
 	// dated is the last time that came with a fix, and datedAt when it came.
 	// Without a fix, receivers send dates that they made up.
 	dated, datedAt       time.Time
@@ -77,10 +77,11 @@ func (in *interpreter) rmc(s sentence, now time.Time) {
 		in.track.lostUntil(s.instant(1, 9))
 		return
 	}
-	in.fix(Fix{
-		Latitude: s.angle(3, 'N', 'S', 90), Longitude: s.angle(5, 'E', 'W', 180),
-		Speed: s.number(7) * metresPerSecondPerKnot, Course: s.number(8),
-		Time: s.instant(1, 9), Received: now, Estimated: mode == 'E' || mode == 'M' || mode == 'S', timeOfDay: s.number(1),
+	in.gain(fix{
+		Position: Position{s.angle(3, 'N', 'S', 90), s.angle(5, 'E', 'W', 180)},
+		speed:    s.number(7) * metresPerSecondPerKnot, course: s.number(8),
+		utc: s.instant(1, 9), timeOfDay: s.number(1), received: now,
+		estimated: mode == 'E' || mode == 'M' || mode == 'S',
 	})
 }
 
@@ -94,36 +95,36 @@ func (in *interpreter) gga(s sentence, now time.Time) {
 	switch {
 	case in.ggaSinceRMC < patience:
 	case quality > 0:
-		in.fix(Fix{
-			Latitude: s.angle(2, 'N', 'S', 90), Longitude: s.angle(4, 'E', 'W', 180),
-			Speed: in.speed.fresh(now), Course: in.course.fresh(now), Received: now, Estimated: quality >= 6 && quality <= 8,
-			timeOfDay: s.number(1),
+		in.gain(fix{
+			Position: Position{s.angle(2, 'N', 'S', 90), s.angle(4, 'E', 'W', 180)},
+			speed:    in.speed.fresh(now), course: in.course.fresh(now),
+			timeOfDay: s.number(1), received: now, estimated: quality >= 6 && quality <= 8,
 		})
 	default:
 		in.lose(nil)
 	}
 }
 
-func (in *interpreter) lose(implausible error) { in.track.Valid, in.implausible = false, implausible }
+func (in *interpreter) lose(implausible error) { in.track.valid, in.implausible = false, implausible }
 
-func (in *interpreter) fix(f Fix) {
-	if math.IsNaN(f.Latitude+f.Longitude) || f.Latitude == 0 && f.Longitude == 0 {
+func (in *interpreter) gain(f fix) {
+	if math.IsNaN(f.Latitude+f.Longitude) || f.Position == (Position{}) {
 		in.lose(errNoPlace)
 		return
 	}
-	latest := in.track.Fixes[0]
-	if f.timeOfDay == latest.timeOfDay && f.Time.Equal(latest.Time) && f.Latitude == latest.Latitude && f.Longitude == latest.Longitude {
+	latest := in.track.fixes[0]
+	if f.timeOfDay == latest.timeOfDay && f.utc.Equal(latest.utc) && f.Position == latest.Position {
 		// A second talker repeats the fix, or the receiver has hung. It gets no younger.
-		if f.Received.Sub(latest.Received) > frozenAfter {
+		if f.received.Sub(latest.received) > frozenAfter {
 			in.lose(errFrozen)
 		}
 		return
 	}
 	in.track.add(f)
-	in.track.Valid, in.implausible = true, nil
-	in.judgeAccuracy(f.Received)
-	if !f.Time.IsZero() {
-		in.dated, in.datedAt = f.Time, f.Received
+	in.track.valid, in.implausible = true, nil
+	in.judgeAccuracy(f.received)
+	if !f.utc.IsZero() {
+		in.dated, in.datedAt = f.utc, f.received
 	}
 }
 
@@ -131,7 +132,7 @@ func (in *interpreter) fix(f Fix) {
 func (in *interpreter) rate(r *reading, metres float64, now time.Time) {
 	if metres > 0 {
 		*r = reading{metres, now}
-		if in.track.Valid && now.Sub(in.track.Fixes[0].Received) < time.Second {
+		if in.track.valid && now.Sub(in.track.fixes[0].received) < time.Second {
 			in.judgeAccuracy(now)
 		}
 	}
@@ -143,7 +144,7 @@ func (in *interpreter) judgeAccuracy(now time.Time) {
 	switch stated, hdop := in.stated.fresh(now), in.hdop.fresh(now); {
 	case stated > 0:
 		in.track.accuracy = stated
-	case hdop > 0 && !in.track.Fixes[0].Estimated:
+	case hdop > 0 && !in.track.fixes[0].estimated:
 		in.track.accuracy = hdop
 	default:
 		in.track.accuracy = 0

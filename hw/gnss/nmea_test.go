@@ -68,10 +68,10 @@ func TestRealReceivers(t *testing.T) {
 				t.Fatal(err)
 			}
 			p := new(parser).hear(string(log), noon)
-			if p.track.Valid != want.FixAtEnd || (p.track.Count > 0) != (want.LastFix != nil) {
+			if p.track.valid != want.FixAtEnd || (p.track.count > 0) != (want.LastFix != nil) {
 				t.Fatalf("got %+v", p.track)
 			}
-			got, w := p.track.Fixes[0], want.LastFix
+			got, w := p.track.fixes[0], want.LastFix
 			if w == nil {
 				if !p.dated.IsZero() {
 					t.Errorf("believed the invented date %v", p.dated)
@@ -79,9 +79,9 @@ func TestRealReceivers(t *testing.T) {
 				return
 			}
 			place := msd.LocationOf(got.Latitude, got.Longitude)
-			if !near(got.Latitude, w.Lat, 1e-7) || !near(got.Longitude, w.Lon, 1e-7) || !near(got.Speed, w.Speed, 0.01) ||
+			if !near(got.Latitude, w.Lat, 1e-7) || !near(got.Longitude, w.Lon, 1e-7) || !near(got.speed, w.Speed, 0.01) ||
 				!near(float64(place.Latitude), w.PositionLatitude, 1) || !near(float64(place.Longitude), w.PositionLongitude, 1) ||
-				!got.Time.Equal(w.Time) || (w.Course == nil) != math.IsNaN(got.Course) || w.Course != nil && !near(got.Course, *w.Course, 1e-9) {
+				!got.utc.Equal(w.Time) || (w.Course == nil) != math.IsNaN(got.course) || w.Course != nil && !near(got.course, *w.Course, 1e-9) {
 				t.Errorf("got %+v, want %+v", got, w)
 			}
 			if repaired := want.TimeAfterRolloverRepair; !repaired.IsZero() {
@@ -120,7 +120,7 @@ func TestWhatIsAFix(t *testing.T) {
 		"zero, zero":            {spoilt("3351.0000,S,07030", "0000.0000,S,00000"), false},
 	} {
 		track := new(parser).hear(c.text, noon).track
-		if f := track.Fixes[0]; track.Valid != c.fix || c.fix && (f.Latitude != -33.85 || f.Longitude != -70.5) {
+		if f := track.fixes[0]; track.valid != c.fix || c.fix && (f.Latitude != -33.85 || f.Longitude != -70.5) {
 			t.Errorf("%s: got %+v", name, track)
 		}
 	}
@@ -162,20 +162,20 @@ func TestChooseTime(t *testing.T) {
 func TestReceiverWithoutRMC(t *testing.T) {
 	epoch := line("GPVTG,45.0,T,,M,20.0,N,37.0,K,A") + line("GPGGA,120000,4830.0,N,01100.0,E,1,08,1.0,5,M,,M,,")
 	track := new(parser).hear(strings.Repeat(epoch, 3), noon).track
-	if !track.Valid || track.Fixes[0].Latitude != 48.5 || track.Heading != 45 {
+	if !track.valid || track.fixes[0].Latitude != 48.5 || track.heading != 45 {
 		t.Errorf("got %+v", track)
 	}
 }
 
 func TestHeadingHoldsWhileStanding(t *testing.T) {
 	p := new(parser)
-	if p.hear(rmc(noon, 1, 0.8, 200), noon); p.track.HasHeading {
+	if p.hear(rmc(noon, 1, 0.8, 200), noon); p.track.hasHeading {
 		t.Error("took a heading from noise")
 	}
 	for i, knots := range []float64{30, 2, 0.4, 0} {
 		at := noon.Add(time.Duration(i+1) * time.Second)
-		if p.hear(rmc(at, 1, knots, float64(90+50*i)), at); !p.track.HasHeading || p.track.Heading != 90 {
-			t.Errorf("at %v knots the heading is %v", knots, p.track.Heading)
+		if p.hear(rmc(at, 1, knots, float64(90+50*i)), at); !p.track.hasHeading || p.track.heading != 90 {
+			t.Errorf("at %v knots the heading is %v", knots, p.track.heading)
 		}
 	}
 }
@@ -202,7 +202,7 @@ func TestUncertainty(t *testing.T) {
 		"dead reckoning":            {gga("1.0") + reckoned, 0, math.Inf(1)},
 		"rated dead reckoning":      {gst + reckoned, 0, 10},
 	} {
-		if got := new(parser).hear(c.text, noon).track.Uncertainty(noon.Add(c.age)); got != c.want && !near(got, c.want, 0.1) {
+		if got := new(parser).hear(c.text, noon).track.uncertainty(noon.Add(c.age)); got != c.want && !near(got, c.want, 0.1) {
 			t.Errorf("%s: got %v m, want %v", name, got, c.want)
 		}
 	}
@@ -213,14 +213,14 @@ func TestFrozenReceiverGetsNoYounger(t *testing.T) {
 	for second := range 12 {
 		p.hear(rmc(noon, 1, 50, 0), noon.Add(time.Duration(second)*time.Second))
 	}
-	if !errors.Is(p.implausible, errFrozen) || p.track.Count != 1 || !p.track.Fixes[0].Received.Equal(noon) {
+	if !errors.Is(p.implausible, errFrozen) || p.track.count != 1 || !p.track.fixes[0].received.Equal(noon) {
 		t.Errorf("got %v, %+v", p.implausible, p.track)
 	}
 }
 
 func TestJumpDropsTheEarlierPositions(t *testing.T) {
 	p := new(parser).hear(rmc(noon, 1, 0, 0)+rmc(noon.Add(time.Second), 1, 0, 0)+rmc(noon.Add(2*time.Second), 9, 0, 0), noon)
-	if p.track.Count != 1 || p.track.Fixes[1] != (Fix{}) {
+	if p.track.count != 1 || p.track.fixes[1] != (fix{}) {
 		t.Errorf("got %+v", p.track)
 	}
 }
@@ -249,12 +249,12 @@ func TestTrackIsThreeRecentPositionsInOrder(t *testing.T) {
 				arrival = noon
 			}
 			track := p.hear(rmc(at, at.Sub(noon).Seconds()/100, 36, 0), arrival).track
-			if !track.Fixes[0].Time.Equal(at) {
-				t.Fatalf("the position is from %v", track.Fixes[0].Time)
+			if !track.fixes[0].utc.Equal(at) {
+				t.Fatalf("the position is from %v", track.fixes[0].utc)
 			}
-			for i := 1; i < len(track.Fixes); i++ {
-				f := track.Fixes[i]
-				if i < track.Count && (!f.Time.Before(track.Fixes[i-1].Time) || at.Sub(f.Time) > 15*time.Second) || i >= track.Count && f != (Fix{}) {
+			for i := 1; i < len(track.fixes); i++ {
+				f := track.fixes[i]
+				if i < track.count && (!f.utc.Before(track.fixes[i-1].utc) || at.Sub(f.utc) > 15*time.Second) || i >= track.count && f != (fix{}) {
 					t.Fatalf("position %d of %+v", i, track)
 				}
 			}
@@ -267,11 +267,11 @@ func TestEarlierPositionsAreThereButHideTheSpeed(t *testing.T) {
 	for second := range 1000 {
 		at := noon.Add(time.Duration(second) * time.Second)
 		track := p.hear(rmc(at, float64(second)/100, 36, 0), at).track
-		if track.Count != min(second+1, 3) {
-			t.Fatalf("%d positions after %d s", track.Count, second)
+		if track.count != min(second+1, 3) {
+			t.Fatalf("%d positions after %d s", track.count, second)
 		}
 		if second > 20 {
-			intervals[track.Fixes[1].Time.Sub(track.Fixes[2].Time)] = true
+			intervals[track.fixes[1].utc.Sub(track.fixes[2].utc)] = true
 		}
 	}
 	if len(intervals) < 3 {
@@ -287,8 +287,8 @@ func TestSentenceLeavesNoCopy(t *testing.T) {
 		second++
 		p.feed(sentences[second%2], func(s sentence) { p.take(s, noon) })
 	})
-	if allocations != 0 || p.buf != [maxSentence]byte{} || p.track.Count != 3 {
-		t.Errorf("%v allocations, %d positions, buffer %q", allocations, p.track.Count, p.buf)
+	if allocations != 0 || p.buf != [maxSentence]byte{} || p.track.count != 3 {
+		t.Errorf("%v allocations, %d positions, buffer %q", allocations, p.track.count, p.buf)
 	}
 }
 
@@ -299,8 +299,8 @@ func FuzzNMEA(f *testing.F) {
 		p := new(parser).hear(text, noon)
 		for body := range strings.SplitSeq(text, "\n") {
 			track := p.hear(line(body), noon).track
-			for _, f := range track.Fixes[:track.Count] {
-				if !(math.Abs(f.Latitude) <= 90 && math.Abs(f.Longitude) <= 180 && track.Heading <= 360) {
+			for _, f := range track.fixes[:track.count] {
+				if !(math.Abs(f.Latitude) <= 90 && math.Abs(f.Longitude) <= 180 && track.heading <= 360) {
 					t.Fatalf("got %+v", track)
 				}
 			}
@@ -312,14 +312,14 @@ func TestLostFixAgesThoughTheSentencesComeInARush(t *testing.T) {
 	now := time.Date(2030, 1, 1, 12, 0, 0, 0, time.UTC)
 	void := func(clock string) string { return line("GPRMC," + clock + ",V,,,,,,,010130,,,N") }
 	p := new(parser).hear(rmc(now, 1, 0, 0), now)
-	fresh := p.track.Uncertainty(now)
-	if got := p.hear(void("000000"), now).track.Uncertainty(now); got != fresh {
+	fresh := p.track.uncertainty(now)
+	if got := p.hear(void("000000"), now).track.uncertainty(now); got != fresh {
 		t.Errorf("a clock that starts anew makes it %v m, want %v", got, fresh)
 	}
-	if got, want := p.hear(void("120100"), now).track.Uncertainty(now), fresh+1800; got != want {
+	if got, want := p.hear(void("120100"), now).track.uncertainty(now), fresh+1800; got != want {
 		t.Errorf("a minute later by the receiver it is %v m, want %v", got, want)
 	}
-	if got := p.hear(rmc(now.Add(61*time.Second), 1, 0, 0), now).track.Uncertainty(now); got != fresh {
+	if got := p.hear(rmc(now.Add(61*time.Second), 1, 0, 0), now).track.uncertainty(now); got != fresh {
 		t.Errorf("with a new fix it is %v m, want %v", got, fresh)
 	}
 }
@@ -336,10 +336,10 @@ func TestFrozenReceiverThatSendsNoDate(t *testing.T) {
 			standing.hear(line(fmt.Sprintf(epoch, second)), now)
 			frozen.hear(line(fmt.Sprintf(epoch, 0)), now)
 		}
-		if got := frozen.track.Uncertainty(now); !errors.Is(frozen.implausible, errFrozen) || got < 150 {
+		if got := frozen.track.uncertainty(now); !errors.Is(frozen.implausible, errFrozen) || got < 150 {
 			t.Errorf("%s, frozen: %v, %v m", name, frozen.implausible, got)
 		}
-		if got := standing.track.Uncertainty(now); standing.implausible != nil || got > assumedAccuracy {
+		if got := standing.track.uncertainty(now); standing.implausible != nil || got > assumedAccuracy {
 			t.Errorf("%s, standing: %v, %v m", name, standing.implausible, got)
 		}
 	}

@@ -1,13 +1,9 @@
-// Package gnss follows a satellite receiver's NMEA 0183, from a serial port or
-// from gpsd. It keeps three positions and wipes every buffer that held another
-// (Regulation 2017/79 annex VIII part III).
 package gnss
 
 import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"runtime"
 	"sync"
@@ -19,36 +15,30 @@ import (
 // Config says where the receiver is.
 type Config struct {
 	Port string // a serial port
-	Baud int
+	Baud int    // 0 for 115200
 	GPSD string // host:port, in place of Port
 	// Earliest is a time before which no true clock reads: the build date.
 	Earliest time.Time
-	// Health hears of changes, on the receiver's goroutine.
+	// Health, if set, hears of changes, on the receiver's goroutine.
 	Health func(Health)
 }
 
 // Health holds what is wrong with the receiver. Having no fix is not wrong.
 type Health struct {
 	Silent      error // it cannot be opened, or sends no sentences
-	Flooding    error
-	Implausible error
+	Flooding    error // it sends more than is read, so positions may lag
+	Implausible error // its fix is off the globe, or its time stands still
 	Antenna     error // as the receiver reports it
 }
 
-const (
-	silentAfter = 5 * time.Second
-	// floodLimit, in bytes a second, is several times what a receiver of all
-	// constellations sends at 10 Hz. No more is read.
-	floodLimit = 64 << 10
-)
+const silentAfter = 5 * time.Second
 
 var (
-	errSilent   = fmt.Errorf("no data for %v", silentAfter)
-	errGarbled  = fmt.Errorf("data but no NMEA sentence with a right checksum for %v: check the baud rate", silentAfter)
-	errFlooding = fmt.Errorf("over %d KiB a second", floodLimit>>10)
+	errSilent  = fmt.Errorf("no data for %v", silentAfter)
+	errGarbled = fmt.Errorf("data but no NMEA sentence with a right checksum for %v: check the baud rate", silentAfter)
 )
 
-// A Receiver is safe for concurrent use.
+// A Receiver follows one GNSS receiver. It is safe for concurrent use.
 type Receiver struct {
 	config Config
 	health Health // belongs to Run
@@ -59,22 +49,22 @@ type Receiver struct {
 	datedUptime time.Duration // at in.datedAt
 }
 
-// New does no I/O.
+// New does no I/O; [Receiver.Run] does.
 func New(c Config) *Receiver { return &Receiver{config: c, uptime: uptime} }
 
-// Track is the present track. It outlives the fix and the port.
+// Track is what is known now. It outlives the fix and the port.
 func (r *Receiver) Track() Track {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.in.track
+	return r.in.track.snapshot(time.Now())
 }
 
-// Quality tells of the track without making a copy of its positions: whether there
-// is one, and its Uncertainty.
+// Quality tells whether the [Track] has a position, and its Uncertainty, without
+// leaving a copy of the positions in memory.
 func (r *Receiver) Quality() (located bool, uncertainty float64) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.in.track.Count > 0, r.in.track.Uncertainty(time.Now())
+	return r.in.track.count > 0, r.in.track.uncertainty(time.Now())
 }
 
 // Run reads the receiver, if one is configured, until ctx is done.
@@ -90,35 +80,6 @@ func (r *Receiver) Run(ctx context.Context) {
 			r.fallSilent(err)
 		}
 	})
-}
-
-type source interface {
-	io.ReadWriteCloser
-	SetReadDeadline(time.Time) error
-}
-
-func (r *Receiver) open(ctx context.Context) (source, error) {
-	if r.config.GPSD != "" {
-		return r.dialGPSD(ctx)
-	}
-	port, err := device.OpenSerial(r.config.Port, r.config.Baud)
-	if err != nil {
-		return nil, err
-	}
-	return port.(source), nil
-}
-
-// dialGPSD asks for NMEA, which gpsd makes from any receiver's protocol. Its JSON
-// would leave a trail of positions in the decoder's garbage.
-func (r *Receiver) dialGPSD(ctx context.Context) (source, error) {
-	conn, err := (&net.Dialer{Timeout: silentAfter}).DialContext(ctx, "tcp", r.config.GPSD)
-	if err != nil {
-		return nil, fmt.Errorf("gpsd: %w", err)
-	}
-	if _, err := io.WriteString(conn, `?WATCH={"enable":true,"nmea":true};`+"\n"); err != nil {
-		return nil, errors.Join(fmt.Errorf("gpsd: %w", err), conn.Close())
-	}
-	return conn, nil
 }
 
 // read returns when the source fails or falls silent; reopening a silent one
@@ -189,29 +150,8 @@ func (r *Receiver) fallSilent(cause error) {
 
 func (r *Receiver) report(h Health) {
 	if h != r.health {
-		r.health = h
-		r.config.Health(h)
-	}
-}
-
-// A floodMeter counts bytes by the second.
-type floodMeter struct {
-	ends     time.Time
-	bytes    int
-	flooding error
-}
-
-// count returns how long to stop reading.
-func (m *floodMeter) count(n int, now time.Time) time.Duration {
-	if !now.Before(m.ends) {
-		if m.bytes <= floodLimit {
-			m.flooding = nil
+		if r.health = h; r.config.Health != nil {
+			r.config.Health(h)
 		}
-		m.ends, m.bytes = now.Add(time.Second), 0
 	}
-	if m.bytes += n; m.bytes <= floodLimit {
-		return 0
-	}
-	m.flooding = errFlooding
-	return m.ends.Sub(now)
 }

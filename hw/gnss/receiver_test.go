@@ -22,7 +22,7 @@ import (
 // piped runs a receiver's reader on a pipe, in simulated time.
 func piped(t *testing.T, test func(r *Receiver, far net.Conn, ended <-chan error)) {
 	synctest.Test(t, func(t *testing.T) {
-		r := New(Config{Earliest: noon.AddDate(-1, 0, 0), Health: func(Health) {}})
+		r := New(Config{Earliest: noon.AddDate(-1, 0, 0)})
 		near, far := net.Pipe()
 		defer far.Close()
 		ended := make(chan error, 1)
@@ -102,6 +102,12 @@ func run(t *testing.T, c Config) (*Receiver, func(silent bool)) {
 	}
 }
 
+func (r *Receiver) hasFix() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.in.track.valid
+}
+
 func plug(t *testing.T, link string) *tty.Port {
 	port, err := tty.Open(link)
 	if err != nil {
@@ -122,7 +128,7 @@ func TestPortThatComesAndGoes(t *testing.T) {
 		await(false)
 		port.Close()
 		await(true)
-		if track := r.Track(); track.Valid || track.Fixes[0].Latitude != 48+minutes/60 {
+		if track := r.Track(); r.hasFix() || track.Positions[0].Latitude != 48+minutes/60 {
 			t.Errorf("got %+v", track)
 		}
 	}
@@ -162,7 +168,7 @@ func TestRealGPSD(t *testing.T) {
 		_, _ = io.WriteString(port, rmc(noon.Add(time.Duration(i)*time.Second), 30, 20, 123))
 		time.Sleep(100 * time.Millisecond) // the receiver's rate
 	}
-	if track := r.Track(); track.Fixes[0].Latitude != 48.5 || track.Heading != 123 {
+	if track := r.Track(); track.Positions[0].Latitude != 48.5 || track.Heading != 123 {
 		t.Errorf("got %+v", track)
 	}
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 
@@ -20,7 +19,7 @@ const defaultBaud = 115200
 // The serial library only sets the line up. Its own descriptor will not do for
 // the traffic: a write to a stalled port cannot be interrupted, child processes
 // inherit it, and after a kill -9 its TIOCEXCL locks the next daemon out of a pty.
-func OpenSerial(path string, baud int) (io.ReadWriteCloser, error) {
+func OpenSerial(path string, baud int) (*os.File, error) {
 	port, err := os.OpenFile(path, os.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK, 0)
 	if err != nil {
 		return nil, explain(path, err)

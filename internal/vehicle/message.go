@@ -51,7 +51,7 @@ func (v *Vehicle) MSD(h ecall.MSDHeader) []byte {
 	m.AutomaticActivation, m.TestCall, m.Timestamp = h.Automatic, h.Test, msd.TimestampOf(h.Timestamp)
 	track := v.receiver.Track()
 	locate(&m, track)
-	m.PositionCanBeTrusted = m.Location.Known() && v.trusted(track.Uncertainty(time.Now()))
+	m.PositionCanBeTrusted = m.Location.Known() && v.trusted(track.Uncertainty)
 
 	v.mu.Lock()
 	facts, occupants, supplied := v.facts, v.occupants, v.additional
@@ -83,7 +83,7 @@ func locate(m *msd.Message, t gnss.Track) {
 	if t.HasHeading {
 		m.Direction = msd.DirectionOf(t.Heading)
 	}
-	place := func(i int) msd.Location { return msd.LocationOf(t.Fixes[i].Latitude, t.Fixes[i].Longitude) }
+	place := func(i int) msd.Location { return msd.LocationOf(t.Positions[i].Latitude, t.Positions[i].Longitude) }
 	if t.Count > 0 {
 		m.Location = place(0)
 	}

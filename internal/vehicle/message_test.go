@@ -53,7 +53,7 @@ func TestThereIsAlwaysAnMSD(t *testing.T) {
 
 func TestEarlierPositions(t *testing.T) {
 	const unit = 1.0 / 36000 // degrees
-	north := [3]gnss.Fix{{Latitude: 50, Longitude: 8}, {Latitude: 50 - 10.4*unit, Longitude: 8}, {Latitude: 50 - 30.8*unit, Longitude: 8 + 2*unit}}
+	north := [3]gnss.Position{{Latitude: 50, Longitude: 8}, {Latitude: 50 - 10.4*unit, Longitude: 8}, {Latitude: 50 - 30.8*unit, Longitude: 8 + 2*unit}}
 	for name, c := range map[string]struct {
 		version msd.Version
 		count   int
@@ -65,28 +65,25 @@ func TestEarlierPositions(t *testing.T) {
 		"version 2 lacks both":  {msd.V2, 1, nil, nil},
 	} {
 		m := msd.Message{Version: c.version}
-		locate(&m, gnss.Track{Fixes: north, Count: c.count, Heading: 359.5, HasHeading: true})
+		locate(&m, gnss.Track{Positions: north, Count: c.count, Heading: 359.5, HasHeading: true})
 		if m.Location != msd.LocationOf(50, 8) || m.Direction != 0 || !reflect.DeepEqual(m.N1, c.n1) || !reflect.DeepEqual(m.N2, c.n2) {
 			t.Errorf("%s: got %v, %v, N1 %v, N2 %v", name, m.Location, m.Direction, m.N1, m.N2)
 		}
 	}
 }
 
-func TestTrustEndsWithAgeOrAFlood(t *testing.T) {
+func TestTrustEndsAt150MetresOrInAFlood(t *testing.T) {
 	onBoard(t, testConfig(), nil, func(b *board) {
-		track := gnss.Track{Count: 1, Fixes: [3]gnss.Fix{{Latitude: 50, Speed: 30, Received: time.Now()}}}
-		check := func(when string, want bool) {
-			if b.trusted(track.Uncertainty(time.Now())) != want {
+		check := func(when string, metres float64, want bool) {
+			if b.trusted(metres) != want {
 				t.Errorf("%s: trusted is not %v", when, want)
 			}
 		}
 		b.gnssHealth(gnss.Health{Flooding: msd.ErrTooLong})
 		b.faulty("gnss-flooding")
-		check("in a flood", false)
+		check("in a flood", 40, false)
 		b.gnssHealth(gnss.Health{})
-		b.wait(3 * time.Second)
-		check("90 m on", true)
-		b.wait(time.Second)
-		check("120 m on, and 40 m uncertain", false)
+		check("at the limit", 150, true)
+		check("beyond it", 150.1, false)
 	})
 }
