@@ -230,7 +230,7 @@ func (c *call) mayTakeOver(l cellular.Call) bool {
 	case time.Since(c.module.HandedOver()) < listWait:
 		return true // such a call is listed in any odd way
 	case !l.Outgoing:
-		return c.req.OrCallBack
+		return c.req.OrCallback
 	}
 	return !c.goesElsewhere(l)
 }

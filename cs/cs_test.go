@@ -241,7 +241,7 @@ func TestRestartedDaemonKeepsTheCall(t *testing.T) {
 
 func TestCallThatWasLeftBehind(t *testing.T) {
 	takeOver := ecall.Request{Service: ecall.ToEmergency, TakeOver: true}
-	orCallBack := ecall.Request{Service: ecall.ToEmergency, TakeOver: true, OrCallBack: true}
+	orCallback := ecall.Request{Service: ecall.ToEmergency, TakeOver: true, OrCallback: true}
 	private := ecall.Request{Service: ecall.ToPrivate, To: ecall.Address{Number: "07700 900777"}, TakeOver: true}
 	test := ecall.Request{Service: ecall.ToTest, To: ecall.Address{Number: "07700 900123"}, TakeOver: true}
 	for name, c := range map[string]struct {
@@ -257,7 +257,7 @@ func TestCallThatWasLeftBehind(t *testing.T) {
 		"our test call":     {`1,0,0,0,0,"+447700900123",145`, false, test, "answered"},
 		"not our test call": {`1,0,0,0,0,"+447700900456",145`, false, test, "failed"},
 		"a stranger's":      {`1,1,0,0,0`, true, takeOver, "failed"},
-		"a PSAP's callback": {`1,1,0,0,0`, true, orCallBack, "answered"},
+		"a PSAP's callback": {`1,1,0,0,0`, true, orCallback, "answered"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
@@ -267,7 +267,7 @@ func TestCallThatWasLeftBehind(t *testing.T) {
 				if found := r.found.Load() > 0; found != c.found {
 					t.Errorf("told of as unattended: %t", found)
 				}
-				if got := r.call(c.req).after(0, c.want); got.CallBack != c.req.OrCallBack {
+				if got := r.call(c.req).after(0, c.want); got.Callback != c.req.OrCallback {
 					t.Errorf("got %+v", got)
 				}
 			})

@@ -16,6 +16,7 @@ import (
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 var (
@@ -47,7 +48,7 @@ type Config struct {
 	Ring func(ecall.Incoming)
 	// Found is told of an emergency call or an answered incoming one that nobody
 	// attends to, again and again while that lasts. It must not block.
-	Found func(callBack bool)
+	Found func(callback bool)
 	// Faults is told what the profile cannot do, and of a voice path that fails.
 	Faults *fault.Set
 }
@@ -58,7 +59,7 @@ type Dialer struct {
 	cfg    Config
 	log    *slog.Logger
 	events chan cellular.Event
-	wake   chan struct{} // a call is queued, or the module's status has changed
+	wake   wake.Signal // a call is queued, or the module's status has changed
 
 	mu        sync.Mutex
 	queue     []*call
@@ -73,11 +74,11 @@ type Dialer struct {
 
 // New returns a Dialer that does nothing until Run. Call it before the module's Run.
 func New(m *cellular.Module, cfg Config, log *slog.Logger) *Dialer {
-	d := &Dialer{module: m, cfg: cfg, log: log, events: make(chan cellular.Event, 64), wake: make(chan struct{}, 1), interrupt: func() {}}
+	d := &Dialer{module: m, cfg: cfg, log: log, events: make(chan cellular.Event, 64), wake: wake.NewSignal(), interrupt: func() {}}
 	d.lastOrder.Service = ecall.ToTest // the one service that can do no harm
 	m.Watch(func(e cellular.Event) {
 		if e.Kind == cellular.StatusChanged {
-			offer(d.wake, struct{}{})
+			d.wake.Send()
 		} else {
 			offer(d.events, e) // in a flood, polling makes up for what is lost
 		}

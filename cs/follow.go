@@ -150,7 +150,7 @@ func (c *call) progress(ctx context.Context, state cellular.CallState) {
 	case state == cellular.Active, state == cellular.Held:
 		c.answered = true
 		c.detach = c.cfg.AttachLine()
-		c.report(ecall.Report{Event: ecall.Answered, Transfer: c.transfer, CallBack: c.req.TakeOver && !c.outgoing})
+		c.report(ecall.Report{Event: ecall.Answered, Transfer: c.transfer, Callback: c.req.TakeOver && !c.outgoing})
 		c.switchVoice(ctx, cellular.VoiceOnAnswer)
 	case !c.alerted && (state == cellular.Alerting || (state == cellular.Dialling && c.req.TakeOver)):
 		c.alerted = true

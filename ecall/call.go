@@ -45,8 +45,8 @@ type Request struct {
 	// the module already carries, after a restart or SRVCC. It reports Answered,
 	// or Failed if there is no such call.
 	TakeOver bool
-	// OrCallBack, with TakeOver, allows that call to be an incoming one.
-	OrCallBack bool
+	// OrCallback, with TakeOver, allows that call to be an incoming one.
+	OrCallback bool
 }
 
 // A Dialer makes calls in one domain.
@@ -82,8 +82,8 @@ type Report struct {
 	Detail string
 	// Transfer, with Answered, says how the MSD travels in this call.
 	Transfer Transfer
-	// CallBack, with Answered, marks a call that was taken over as an incoming one.
-	CallBack bool
+	// Callback, with Answered, marks a call that was taken over as an incoming one.
+	Callback bool
 	// Acknowledged, with Failed, marks a 486, 600 or 603 that confirmed the MSD.
 	Acknowledged bool
 	// Permanent, with Failed, marks an attempt that repeating cannot help: no

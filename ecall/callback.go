@@ -2,7 +2,7 @@ package ecall
 
 import "errors"
 
-var errNoCallBack = errors.New("no call-back is expected")
+var errNoCallback = errors.New("no call-back is expected")
 
 // ring answers whoever calls during T9: the PSAP's number is not known in advance.
 // A PSAP that lost the call, or has the MSD, may also be quicker than our redial.
@@ -11,7 +11,7 @@ func (m *Machine) ring(in input) error {
 		m.phase == pausing && (m.incident.answered || m.incident.MSDDelivered)
 	if !expected {
 		in.incoming.HangUp()
-		return errNoCallBack
+		return errNoCallback
 	}
 	if m.phase == idle && m.earlierMayCallBack() {
 		m.returnToEarlier() // a test call since then must not mark this MSD as a test
@@ -32,9 +32,9 @@ func (m *Machine) calledBack(in input) error {
 	return nil
 }
 
-// callBackEnded returns to what the call-back interrupted. It does not renew T9,
+// callbackEnded returns to what the call-back interrupted. It does not renew T9,
 // or any caller could keep the microphone within reach for ever.
-func (m *Machine) callBackEnded() {
+func (m *Machine) callbackEnded() {
 	i, c := m.incident, m.call
 	m.hangUp()
 	switch {

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-func TestCallBackAnsweredAt56MinutesAndNotAt63(t *testing.T) {
+func TestCallbackAnsweredAt56MinutesAndNotAt63(t *testing.T) {
 	bubble(t, live, rowA, func(v *car) {
 		want(v, "answers before any trigger", v.answers(), false)
 		v.complete()
@@ -20,7 +20,7 @@ func TestCallBackAnsweredAt56MinutesAndNotAt63(t *testing.T) {
 	})
 }
 
-func TestCallBackHasSpeechAtOnceAndMSDOnRequest(t *testing.T) {
+func TestCallbackHasSpeechAtOnceAndMSDOnRequest(t *testing.T) {
 	bubble(t, live, rowA, func(v *car) {
 		v.complete()
 		v.wait(59 * time.Minute)
@@ -37,7 +37,7 @@ func TestCallBackHasSpeechAtOnceAndMSDOnRequest(t *testing.T) {
 	})
 }
 
-func TestDroppedCallBackIsRedialledOnlyIfItAskedForAnMSD(t *testing.T) {
+func TestDroppedCallbackIsRedialledOnlyIfItAskedForAnMSD(t *testing.T) {
 	for asked, attempts := range map[bool]string{false: "ims@0", true: "ims@0 ims@60"} {
 		bubble(t, live, rowA, func(v *car) {
 			v.complete()
@@ -52,7 +52,7 @@ func TestDroppedCallBackIsRedialledOnlyIfItAskedForAnMSD(t *testing.T) {
 	}
 }
 
-func TestCallBackInARedialPause(t *testing.T) {
+func TestCallbackInARedialPause(t *testing.T) {
 	t.Run("after a drop", func(t *testing.T) {
 		bubble(t, live, csOnly, func(v *car) {
 			v.trigger(Automatic)
@@ -80,7 +80,7 @@ func TestCallBackInARedialPause(t *testing.T) {
 	})
 }
 
-func TestTestCallDoesNotSpoilTheCallBackOfAnECall(t *testing.T) {
+func TestTestCallDoesNotSpoilTheCallbackOfAnECall(t *testing.T) {
 	for after, msd := range map[time.Duration]string{time.Minute: "[#2 automatic at 0]", 45 * time.Minute: "[#2 manual test at 1800]"} {
 		bubble(t, live, rowA, func(v *car) {
 			v.complete()

@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // Config joins a Machine to its parts. Every func and method in it is called on
@@ -34,7 +36,7 @@ type Machine struct {
 
 	mu      sync.Mutex
 	queue   []input
-	wake    chan struct{}
+	wake    wake.Signal
 	stopped chan struct{}
 	status  atomic.Pointer[Status]
 
@@ -68,7 +70,7 @@ var errStopped = errors.New("the daemon is stopping")
 func New(cfg Config) *Machine {
 	m := &Machine{
 		cfg:     cfg,
-		wake:    make(chan struct{}, 1),
+		wake:    wake.NewSignal(),
 		stopped: make(chan struct{}),
 		phase:   idle,
 		timers:  deadlines{},
@@ -102,8 +104,8 @@ func (m *Machine) Ring(in Incoming) { m.post(input{event: rang, incoming: in}) }
 
 // Found tells the machine of an emergency call or a call-back that is up in the
 // module with nobody attending to it, as when an earlier daemon's record was lost.
-func (m *Machine) Found(callBack bool) {
-	m.post(input{event: found, report: Report{CallBack: callBack}})
+func (m *Machine) Found(callback bool) {
+	m.post(input{event: found, report: Report{Callback: callback}})
 }
 
 // Hear passes on what the host's in-band modem heard.
@@ -116,10 +118,7 @@ func (m *Machine) post(in input) {
 	m.mu.Lock()
 	m.queue = append(m.queue, in)
 	m.mu.Unlock()
-	select {
-	case m.wake <- struct{}{}:
-	default:
-	}
+	m.wake.Send()
 }
 
 func (m *Machine) ask(in input) error {

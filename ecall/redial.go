@@ -102,7 +102,7 @@ func (m *Machine) tooLong() {
 
 func (m *Machine) completed() {
 	if m.call.incoming {
-		m.callBackEnded()
+		m.callbackEnded()
 		return
 	}
 	m.finish(OutcomeCompleted)
@@ -112,7 +112,7 @@ func (m *Machine) completed() {
 func (m *Machine) dropped() {
 	i, c := m.incident, m.call
 	if c.incoming && !c.asked {
-		m.callBackEnded()
+		m.callbackEnded()
 		return
 	}
 	if c.domain == IMS && i.brief >= briefWithNoWait {

@@ -85,7 +85,7 @@ var table = []rule{
 	// Afterwards.
 	{anyPhase, on(rang), (*Machine).ring, "Answer during T9, or in a pause if the PSAP knows of us; else refuse"},
 	{in(answering), on(event(Answered)), (*Machine).calledBack, "Start T2; open speech, with no push"},
-	{in(answering), on(event(Failed), event(Cleared), event(Dropped), event(HandedOver), xSetUp), act((*Machine).callBackEnded), "Go on as before the ring"},
+	{in(answering), on(event(Failed), event(Cleared), event(Dropped), event(HandedOver), xSetUp), act((*Machine).callbackEnded), "Go on as before the ring"},
 	{anyPhase, on(t9), act(func(*Machine) {}), "Answer no more calls"},
 	{anyPhase, on(t10, retention), act((*Machine).forget), "Forget the incident; an eCall-only unit deregisters"},
 }

@@ -92,9 +92,9 @@ func (m *Machine) Restore(mem Memory, ago time.Duration) {
 // adopt gives a voice to a call that the machine had lost track of.
 func (m *Machine) adopt(in input) error {
 	switch {
-	case in.report.CallBack && (m.phase != idle || !m.timers.running(t9)):
-		return errNoCallBack
-	case in.report.CallBack:
+	case in.report.Callback && (m.phase != idle || !m.timers.running(t9)):
+		return errNoCallback
+	case in.report.Callback:
 	case m.phase == idle:
 		// With no record, the MSDs claim no crash and no time. Nothing is owed until
 		// the call is seen, so none is made for it.
@@ -104,7 +104,7 @@ func (m *Machine) adopt(in input) error {
 		return errBusy
 	}
 	m.timers.stop(pauseOver)
-	m.takeOver(&call{incoming: in.report.CallBack})
+	m.takeOver(&call{incoming: in.report.Callback})
 	return nil
 }
 
@@ -126,18 +126,18 @@ func (m *Machine) takeOver(c *call) {
 	i := m.incident
 	m.connect(c, Request{
 		Service: i.service, To: m.cfg.Settings.address(i.service), Automatic: i.Trigger == Automatic,
-		TakeOver: true, OrCallBack: c.incoming || m.timers.running(t2) || i.answered && !i.owed,
+		TakeOver: true, OrCallback: c.incoming || m.timers.running(t2) || i.answered && !i.owed,
 	})
 	m.cfg.Voice.Switch(Muted)
 }
 
 func (m *Machine) tookOver(in input) error {
-	if in.report.CallBack && !m.call.joined.IsZero() {
+	if in.report.Callback && !m.call.joined.IsZero() {
 		m.hangUp() // that caller may be anybody, and a trigger has come meanwhile
 		m.reach()
 		return nil
 	}
-	m.call.incoming = m.call.incoming || in.report.CallBack
+	m.call.incoming = m.call.incoming || in.report.Callback
 	m.call.byModule = in.report.Transfer.inModule()
 	if i := m.incident; !m.timers.running(t2) && !m.call.incoming && (i.owed || !i.answered) {
 		m.continueAttempt()

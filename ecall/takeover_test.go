@@ -70,7 +70,7 @@ func TestRestartKeepsT9AndT10(t *testing.T) {
 	})
 }
 
-func TestRestartInACallBack(t *testing.T) {
+func TestRestartInACallback(t *testing.T) {
 	for alive, state := range map[bool]State{true: Connected, false: Callback} {
 		bubble(t, live, rowA, func(v *car) {
 			v.complete()
@@ -138,7 +138,7 @@ func TestCallWithNoRecordIsNotMadeAnew(t *testing.T) {
 	})
 }
 
-func TestCallBackThatIsTakenOverAnswersNoTrigger(t *testing.T) {
+func TestCallbackThatIsTakenOverAnswersNoTrigger(t *testing.T) {
 	for _, triggerFirst := range []bool{true, false} {
 		bubble(t, live, csOnly, func(v *car) {
 			v.trigger(Manual)
@@ -149,7 +149,7 @@ func TestCallBackThatIsTakenOverAnswersNoTrigger(t *testing.T) {
 			if triggerFirst {
 				v.trigger(Automatic)
 			}
-			v.last().tell(Report{Event: Answered, CallBack: true})
+			v.last().tell(Report{Event: Answered, Callback: true})
 			if !triggerFirst {
 				v.trigger(Automatic)
 			}
@@ -190,7 +190,7 @@ func TestT2DoesNotCutOffATriggerThatHasJustJoined(t *testing.T) {
 	}
 }
 
-func TestUnattendedCallBackIsTakenOverOnlyInT9(t *testing.T) {
+func TestUnattendedCallbackIsTakenOverOnlyInT9(t *testing.T) {
 	for after, state := range map[time.Duration]State{56 * time.Minute: Connected, 63 * time.Minute: Idle} {
 		bubble(t, live, rowA, func(v *car) {
 			v.complete()

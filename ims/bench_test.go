@@ -46,7 +46,7 @@ func TestProtectedCallAndCallbackWithTheBench(t *testing.T) {
 		r.AwaitCallback(true)
 		eventually(t, "there is a normal registration", func() bool { return len(server.Report().Registrations) == 2 })
 		rung := make(chan error, 1)
-		go func() { rung <- server.CallBack(ctx) }()
+		go func() { rung <- server.Callback(ctx) }()
 		a = r.pickUp()
 		must(<-rung)
 		a.expect(answeredBySIP)

@@ -9,6 +9,7 @@ import (
 	"github.com/ivsd/ivsd/internal/edata"
 	"github.com/ivsd/ivsd/internal/ipcan"
 	"github.com/ivsd/ivsd/internal/media"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // A stage is how far a call has come:
@@ -80,7 +81,7 @@ type call struct {
 }
 
 func (a *Agent) newCall(id string) *call {
-	c := &call{a: a, id: id, mailbox: mailbox{wake: make(chan struct{}, 1)}}
+	c := &call{a: a, id: id, mailbox: mailbox{wake: wake.NewSignal()}}
 	c.wanted, c.unwant = context.WithCancel(a.ctx)
 	return c
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
 	"github.com/ivsd/ivsd/internal/ipcan"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 const (
@@ -46,7 +47,7 @@ func (a *Agent) AwaitCallback(on bool) {
 
 func (a *Agent) stayRegistered(ctx context.Context) {
 	retry := firstRetry
-	for pause := callbackDelay; sleep(ctx, pause); {
+	for pause := callbackDelay; wake.After(ctx, pause); {
 		began := time.Now()
 		err := a.beRegistered(ctx)
 		if time.Since(began) > lastRetry {

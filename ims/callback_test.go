@@ -10,8 +10,8 @@ import (
 	"github.com/ivsd/ivsd/internal/ipcan"
 )
 
-// callBack is a new dialog towards the port that a message came from.
-func (m *seen) callBack() *leg {
+// callback is a new dialog towards the port that a message came from.
+func (m *seen) callback() *leg {
 	return &leg{via: m, from: "<tel:112>;tag=back", to: "<tel:+15555550100>", id: newID()}
 }
 
@@ -38,7 +38,7 @@ func TestCallback(t *testing.T) {
 	register := p.expect("REGISTER").has(`Contact: ^<sip:[0-9.:]+>;`)
 	register.grant(3600)
 
-	l := register.callBack()
+	l := register.callback()
 	l.send("INVITE", "Record-Route: <sip:p.invalid;lr>, <sip:s.invalid;lr>", "Priority: psap-callback", p.sdp())
 	a := r.pickUp()
 	ok := p.expect("200").has("body: m=audio [1-9][0-9]* RTP/AVP 8\r", "Recv-Info: eCall.MSD", "Record-Route: p.invalid.*s.invalid", `Contact: >;\+g.3gpp`)
@@ -53,7 +53,7 @@ func TestCallback(t *testing.T) {
 	a.clear(l)
 
 	r.AwaitCallback(false)
-	register.callBack().ask("INVITE", "480", p.sdp())
+	register.callback().ask("INVITE", "480", p.sdp())
 	r.expectNoRing()
 	p.expect("REGISTER").has("Contact: expires=0$").respond(200)
 	eventually(t, "the bearer is released", func() bool { return r.openBearers() == 0 })
@@ -77,7 +77,7 @@ func afterCall(t *testing.T) (*rig, *peer, *seen) {
 func TestCallbackWithoutAnOffer(t *testing.T) {
 	t.Parallel()
 	r, p, register := afterCall(t)
-	l := register.callBack()
+	l := register.callback()
 	l.send("INVITE")
 	a := r.pickUp()
 	l.to = p.expect("200").has("body: AMR-WB").Get("To")
@@ -93,23 +93,23 @@ func TestCallbacksThatAreNotAnswered(t *testing.T) {
 
 	stranger := *register
 	stranger.p = newPeerAt(t, netip.MustParseAddrPort("127.0.0.9:0"))
-	stranger.callBack().send("INVITE", p.sdp())
-	register.callBack().ask("INVITE", "488", strings.Replace(p.sdp(), "AVP 8", "AVP 18", 1))
-	register.callBack().ask("INVITE", "420", "Require: teleport", p.sdp())
-	register.callBack().ask("MESSAGE", "405")
-	register.callBack().ask("INFO", "481", eCallPackage, control(sendMSD))
+	stranger.callback().send("INVITE", p.sdp())
+	register.callback().ask("INVITE", "488", strings.Replace(p.sdp(), "AVP 8", "AVP 18", 1))
+	register.callback().ask("INVITE", "420", "Require: teleport", p.sdp())
+	register.callback().ask("MESSAGE", "405")
+	register.callback().ask("INFO", "481", eCallPackage, control(sendMSD))
 	r.expectNoRing()
 	if len(stranger.p.inbox) > 0 {
 		t.Error("a stranger got a response")
 	}
 
-	refused := register.callBack()
+	refused := register.callback()
 	refused.send("INVITE", p.sdp())
 	receive(t, r.rings, "the ring").HangUp()
 	p.expect("486")
 	refused.send("ACK")
 
-	cancelled := register.callBack()
+	cancelled := register.callback()
 	cancelled.send("INVITE", p.sdp())
 	eventually(t, "it rings", func() bool { return len(r.rings) > 0 })
 	cancelled.ask("CANCEL", "200")
@@ -122,7 +122,7 @@ func TestNoCallbackWithoutARegistration(t *testing.T) {
 	r, p, a, l := connected(t)
 	a.clear(l)
 	r.AwaitCallback(true)
-	l.via.callBack().ask("INVITE", "403", p.sdp())
+	l.via.callback().ask("INVITE", "403", p.sdp())
 	r.expectNoRing()
 }
 
@@ -132,7 +132,7 @@ func TestRegistersAgainWhenTheBearerIsLost(t *testing.T) {
 	r.AwaitCallback(true)
 	first := p.expect("REGISTER")
 	first.grant(3600)
-	first.callBack().ask("OPTIONS", "200")
+	first.callback().ask("OPTIONS", "200")
 	r.network.send(ipcan.BearerLost)
 	p.expect("REGISTER").has("CSeq: ^1 ", "Contact: expires=600000")
 }

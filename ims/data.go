@@ -12,6 +12,7 @@ import (
 	"github.com/ivsd/ivsd/ims/internal/sipio"
 	"github.com/ivsd/ivsd/internal/edata"
 	"github.com/ivsd/ivsd/internal/msrp"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // A dataChannel is a call's MSRP stream. Nothing that goes wrong with it ends
@@ -45,7 +46,7 @@ func (a *Agent) SendData(ctx context.Context, contentType string, data []byte) e
 		if ch == nil {
 			return edata.ErrNoCall
 		}
-		if err := ch.Send(ctx, contentType, data); !errors.Is(err, errGlare) || !sleep(ctx, pause) {
+		if err := ch.Send(ctx, contentType, data); !errors.Is(err, errGlare) || !wake.After(ctx, pause) {
 			return err
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/internal/ipcan"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // linger is how long a bearer outlives its last user: for a redial on the
@@ -34,7 +35,7 @@ type link struct {
 	ipcan.Bearer
 	ctx    context.Context // ends with the bearer
 	cancel context.CancelFunc
-	poke   chan struct{} // tells watch that users or the registration have changed
+	poke   wake.Signal   // tells watch that users or the registration have changed
 	gone   chan struct{} // closed once the bearer is released
 
 	turn      turn  // held while flows are made, refreshed or dropped
@@ -69,7 +70,7 @@ func (a *Agent) acquire(ctx context.Context, kind ipcan.BearerKind) (*link, erro
 	} else if err != nil {
 		return nil, fmt.Errorf("no %s bearer: %w", kind, err)
 	}
-	l := &link{a: a, kind: kind, Bearer: bearer, users: 1, turn: newTurn(), poke: make(chan struct{}, 1), gone: make(chan struct{})}
+	l := &link{a: a, kind: kind, Bearer: bearer, users: 1, turn: newTurn(), poke: wake.NewSignal(), gone: make(chan struct{})}
 	l.ctx, l.cancel = context.WithCancel(a.ctx)
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -110,10 +111,7 @@ func (l *link) discard() {
 }
 
 func (l *link) changed() {
-	select {
-	case l.poke <- struct{}{}:
-	default:
-	}
+	l.poke.Send()
 }
 
 // watch is the link's life: it passes the bearer's news on to the calls, starts
@@ -123,12 +121,12 @@ func (l *link) watch() {
 	defer func() { l.close(lost) }()
 	var handover <-chan time.Time // runs during SRVCC, which may take the bearer first
 	for !lost || handover != nil {
-		next, wake := l.plan()
+		next, due := l.plan()
 		select {
 		case <-l.ctx.Done():
 			return
 		case <-l.poke:
-		case <-wake:
+		case <-due:
 			next()
 		case <-handover:
 			handover = nil

@@ -3,12 +3,14 @@ package ims
 import (
 	"sync"
 	"time"
+
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // A mailbox is a call's queue of work. All of a call's state belongs to the one
 // goroutine that empties it.
 type mailbox struct {
-	wake chan struct{}
+	wake wake.Signal
 
 	mu     sync.Mutex
 	queue  []func()
@@ -26,10 +28,7 @@ func (m *mailbox) post(work func()) bool {
 		return false
 	}
 	m.queue = append(m.queue, work)
-	select {
-	case m.wake <- struct{}{}:
-	default:
-	}
+	m.wake.Send()
 	return true
 }
 

@@ -73,8 +73,8 @@ func (c *Cabin) HasSpeaker() bool { return c.speaker != nil }
 // health functions.
 func (c *Cabin) Check() {
 	if c.speaker != nil {
-		c.speaker.kick()
-		c.mic.kick()
+		c.speaker.kicks.Send()
+		c.mic.kicks.Send()
 	}
 }
 
@@ -133,7 +133,7 @@ func (c *Cabin) play(frame []int16) {
 	if p.isOpen {
 		p.toPlay.Trim(len(frame))
 		p.toPlay.Push(frame)
-		p.kick()
+		p.kicks.Send()
 	}
 }
 
@@ -148,6 +148,6 @@ func (c *Cabin) capture(frame []int16) {
 		p.captured.Trim(len(frame))
 	}
 	if p.isOpen {
-		p.kick()
+		p.kicks.Send()
 	}
 }

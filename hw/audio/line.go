@@ -52,7 +52,7 @@ func (l *Line) Run(ctx context.Context) {
 // Check has a line that is not in use looked at again. The result goes to health.
 func (l *Line) Check() {
 	if l.pipe != nil {
-		l.pipe.kick()
+		l.pipe.kicks.Send()
 	}
 }
 
@@ -79,7 +79,7 @@ func (l *Line) Tick() (rate, in, out int) {
 	in = min(p.captured.Len()/lineFrame, mostPerTick)
 	out = min(l.pace.next(in, p.toPlay.Slack(lineFrame)), p.toPlay.Room()/lineFrame)
 	if out == 0 { // else Send does it
-		p.kick()
+		p.kicks.Send()
 	}
 	return codec.NarrowBand, in, out
 }
@@ -96,7 +96,7 @@ func (l *Line) Send(frame []int16) {
 	l.pipe.mu.Lock()
 	l.pipe.toPlay.Push(frame)
 	l.pipe.mu.Unlock()
-	l.pipe.kick()
+	l.pipe.kicks.Send()
 }
 
 // SetModem does nothing: a line is always fit for the in-band modem.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/ivsd/ivsd/internal/codec"
 	"github.com/ivsd/ivsd/internal/fifo"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 const (
@@ -49,7 +50,7 @@ type pipe struct {
 	driver          driver
 	plays, captures bool
 	health          func(error)
-	kicks           chan struct{}
+	kicks           wake.Signal
 	scratch         []int16
 
 	mu               sync.Mutex
@@ -65,15 +66,8 @@ type pipe struct {
 func newPipe(d driver, rate int, plays, captures bool, health func(error)) *pipe {
 	room := queueFrames * rate / codec.FramesPerSecond
 	return &pipe{
-		driver: d, plays: plays, captures: captures, health: health, kicks: make(chan struct{}, 1),
+		driver: d, plays: plays, captures: captures, health: health, kicks: wake.NewSignal(),
 		scratch: make([]int16, room/4), captured: fifo.New(room), toPlay: fifo.New(room),
-	}
-}
-
-func (p *pipe) kick() {
-	select {
-	case p.kicks <- struct{}{}:
-	default:
 	}
 }
 
@@ -83,7 +77,7 @@ func (p *pipe) use(on bool) {
 	if on != p.wanted {
 		p.wanted, p.uses = on, p.uses+1
 		p.setOpen(false)
-		p.kick()
+		p.kicks.Send()
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/internal/gpiowire"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // A Name says what a line is for, such as "crash".
@@ -57,7 +58,7 @@ type Config struct {
 // A Port is a set of lines, safe for concurrent use.
 type Port struct {
 	config  Config
-	changed map[Name]chan struct{} // wakes an output's writer
+	changed map[Name]wake.Signal // wakes an output's writer
 
 	mu      sync.Mutex
 	wanted  map[Name]bool
@@ -68,11 +69,11 @@ type Port struct {
 // New does no I/O.
 func New(c Config) *Port {
 	p := &Port{
-		config: c, changed: map[Name]chan struct{}{},
+		config: c, changed: map[Name]wake.Signal{},
 		wanted: map[Name]bool{}, open: map[Name]bool{}, readers: map[Name]func() (bool, error){},
 	}
 	for name := range c.Outputs {
-		p.changed[name] = make(chan struct{}, 1)
+		p.changed[name] = wake.NewSignal()
 	}
 	return p
 }
@@ -102,10 +103,7 @@ func (p *Port) Set(name Name, active bool) error {
 	defer p.mu.Unlock()
 	if p.wanted[name] != active {
 		p.wanted[name] = active
-		select {
-		case p.changed[name] <- struct{}{}:
-		default:
-		}
+		p.changed[name].Send()
 	}
 	if !p.open[name] {
 		return fmt.Errorf("the GPIO line %s is not open", name)

@@ -12,6 +12,8 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // A Priority orders the commands that wait. From CallControl up, a command aborts a
@@ -66,7 +68,7 @@ type Hooks struct {
 // and is safe for concurrent use.
 type Port struct {
 	hooks Hooks
-	wake  chan struct{}
+	wake  wake.Signal
 
 	mu      sync.Mutex
 	queue   []*request
@@ -81,7 +83,7 @@ type Port struct {
 
 // NewPort returns a port that is closed until Serve runs.
 func NewPort(hooks Hooks) *Port {
-	return &Port{hooks: hooks, wake: make(chan struct{}, 1)}
+	return &Port{hooks: hooks, wake: wake.NewSignal()}
 }
 
 // Do runs a command. It returns in bounded time whatever the module does, and at
@@ -129,7 +131,7 @@ func (p *Port) SendBlind(command string) {
 	defer p.mu.Unlock()
 	if p.failing {
 		p.blind = command
-		p.poke()
+		p.wake.Send()
 	}
 }
 
@@ -146,7 +148,7 @@ func (p *Port) SuspectRestart() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.restart = true
-	p.poke()
+	p.wake.Send()
 }
 
 func (p *Port) takeRestart() (restart bool) {
@@ -164,13 +166,6 @@ func (p *Port) unusable() error {
 		return ErrBusy
 	}
 	return nil
-}
-
-func (p *Port) poke() {
-	select {
-	case p.wake <- struct{}{}:
-	default:
-	}
 }
 
 // setState fails the commands that are not urgent enough to wait for better times.

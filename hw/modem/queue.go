@@ -36,7 +36,7 @@ func (p *Port) enqueue(r *request) error {
 		i = len(p.queue)
 	}
 	p.queue = slices.Insert(p.queue, i, r)
-	p.poke()
+	p.wake.Send()
 	return nil
 }
 
@@ -45,7 +45,7 @@ func (p *Port) cancel(r *request) {
 	defer p.mu.Unlock()
 	r.cancelled = true
 	p.remove(r)
-	p.poke()
+	p.wake.Send()
 }
 
 // expire takes r out of the queue if it has waited long enough.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // A CallState is the <stat> of +CLCC (TS 27.007 7.18).
@@ -141,7 +142,7 @@ func (m *Module) HangUp(ctx context.Context) error {
 			if (listErr == nil && len(calls) == 0) || (err == nil && errors.Is(listErr, ErrNoCallList)) {
 				return nil
 			}
-			if err != nil || listErr != nil || !pause(ctx, checkEvery) {
+			if err != nil || listErr != nil || !wake.After(ctx, checkEvery) {
 				break
 			}
 		}
@@ -177,7 +178,7 @@ func (m *Module) SwitchVoice(ctx context.Context, step VoiceStep) error {
 			if err == nil {
 				break
 			}
-			if step == VoiceOnEnd || !modem.Refused(err) || try == tries || !pause(ctx, retryPause) {
+			if step == VoiceOnEnd || !modem.Refused(err) || try == tries || !wake.After(ctx, retryPause) {
 				return fmt.Errorf("%s: %w", command, err)
 			}
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/modem"
 	"github.com/ivsd/ivsd/internal/uicc"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // A CardState is how far the SIM can be used.
@@ -214,7 +215,7 @@ func (m *Module) Authenticate(ctx context.Context, rand, autn [16]byte) (uicc.AK
 	defer e.releaseCard()
 	for try := 1; ; try++ {
 		aka, err := e.authenticate(rand, autn)
-		if !errors.Is(err, modem.SIMBusy) || try == busyTries || !pause(ctx, busyPause) {
+		if !errors.Is(err, modem.SIMBusy) || try == busyTries || !wake.After(ctx, busyPause) {
 			return aka, err
 		}
 	}

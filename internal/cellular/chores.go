@@ -7,6 +7,7 @@ import (
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // A chore is a set of things to tell or ask the module in the background.
@@ -61,7 +62,7 @@ func (m *Module) schedule(c chore) {
 	m.mu.Lock()
 	m.chores |= c
 	m.mu.Unlock()
-	poke(m.choreDue)
+	m.choreDue.Send()
 }
 
 func (m *Module) takeChores() (c chore) {
@@ -99,7 +100,7 @@ func (m *Module) keepHouse(ctx context.Context) {
 		if earliest := time.Now().Add(-burstRounds * roundPause); budget.Before(earliest) {
 			budget = earliest
 		}
-		if budget = budget.Add(roundPause); time.Now().Before(budget) && !pause(ctx, time.Until(budget)) {
+		if budget = budget.Add(roundPause); time.Now().Before(budget) && !wake.After(ctx, time.Until(budget)) {
 			return
 		}
 		due |= m.takeChores()
@@ -260,7 +261,7 @@ func (m *Module) ExpectCall(on bool) {
 	m.mu.Lock()
 	m.expectCall = on
 	m.mu.Unlock()
-	poke(m.choreDue)
+	m.choreDue.Send()
 }
 
 // newsDue is what may happen at any moment without the module saying so. Some

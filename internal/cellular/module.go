@@ -19,6 +19,7 @@ import (
 	"github.com/ivsd/ivsd/hw/modem"
 	"github.com/ivsd/ivsd/internal/device"
 	"github.com/ivsd/ivsd/internal/textfile"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // An Opener opens an AT port. It is called again whenever the port is lost.
@@ -49,8 +50,8 @@ type Module struct {
 	log       *slog.Logger
 	port, aux *modem.Port
 	watchers  []func(Event)
-	choreDue  chan struct{}
-	healthDue chan struct{}
+	choreDue  wake.Signal
+	healthDue wake.Signal
 	cardTurn  chan struct{} // held during an exchange of several APDUs
 	lastStray time.Time     // belongs to the main port's goroutine
 
@@ -81,8 +82,8 @@ func New(cfg Config, log *slog.Logger) *Module {
 	m := &Module{
 		cfg:        cfg,
 		log:        log,
-		choreDue:   make(chan struct{}, 1),
-		healthDue:  make(chan struct{}, 1),
+		choreDue:   wake.NewSignal(),
+		healthDue:  wake.NewSignal(),
 		cardTurn:   make(chan struct{}, 1),
 		status:     unknownStatus(nil),
 		callSign:   time.Now(), // an earlier process may have left a call up
@@ -169,7 +170,7 @@ func (m *Module) setHealth(err error) {
 	} else if err == nil {
 		m.schedule(allChores)
 	}
-	poke(m.healthDue)
+	m.healthDue.Send()
 }
 
 // heardStray has everything read again that a late result may have mixed up, but
@@ -221,21 +222,4 @@ func (m *Module) slow(ctx context.Context, priority modem.Priority, text string,
 		m.mu.Unlock()
 	}
 	return err
-}
-
-func poke(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
-// pause reports whether d passed before ctx was done.
-func pause(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/ivsd/ivsd/internal/attest"
 )
 
-func TestCallBackIsFoundWithNoRing(t *testing.T) {
+func TestCallbackIsFoundWithNoRing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim := plain(t)
 		r := start(t, Config{Open: sim.Open})

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/hw/modem"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 const (
@@ -55,7 +56,7 @@ func (m *Module) revive(ctx context.Context) {
 					last, since = r, time.Now()
 				}
 			}
-			if !pause(ctx, reviveEvery) {
+			if !wake.After(ctx, reviveEvery) {
 				return
 			}
 		}

@@ -119,7 +119,7 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *cellular.Prof
 		ModuleModem: cfg.Inband.InModule(),
 		AttachLine:  func() func() { return d.pump.Attach(d.line) },
 		Ring:        ring,
-		Found:       func(callBack bool) { d.machine.Found(callBack) },
+		Found:       func(callback bool) { d.machine.Found(callback) },
 		Faults:      d.faults,
 	}, d.log)
 	d.ims = ims.New(cfg.IMS.Config(), ims.Parts{

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 const (
@@ -33,21 +34,18 @@ var faultRefused = fault.Define(fault.Kind{
 type Inhibitor struct {
 	health  func(error)
 	wanted  atomic.Bool
-	changed chan struct{}
+	changed wake.Signal
 }
 
 // New returns an Inhibitor that holds nothing yet.
 func New(faults *fault.Set) *Inhibitor {
-	return &Inhibitor{health: faults.Reporter(faultRefused), changed: make(chan struct{}, 1)}
+	return &Inhibitor{health: faults.Reporter(faultRefused), changed: wake.NewSignal()}
 }
 
 // Hold says whether the system must stay awake. It never blocks.
 func (i *Inhibitor) Hold(on bool) {
 	if i.wanted.Swap(on) != on {
-		select {
-		case i.changed <- struct{}{}:
-		default:
-		}
+		i.changed.Send()
 	}
 }
 

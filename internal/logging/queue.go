@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 const (
@@ -27,7 +28,7 @@ var errStuck = errors.New("a write has not returned for a second")
 type queue struct {
 	out    io.Writer
 	health func(error)
-	wake   chan struct{}
+	wake   wake.Signal
 	stop   chan struct{}
 	done   chan struct{}
 
@@ -37,7 +38,7 @@ type queue struct {
 }
 
 func newQueue(out io.Writer, health func(error)) *queue {
-	return &queue{out: out, health: health, wake: make(chan struct{}, 1), stop: make(chan struct{}), done: make(chan struct{})}
+	return &queue{out: out, health: health, wake: wake.NewSignal(), stop: make(chan struct{}), done: make(chan struct{})}
 }
 
 func (q *queue) Write(line []byte) (int, error) {
@@ -48,10 +49,7 @@ func (q *queue) Write(line []byte) (int, error) {
 		q.pending = append(q.pending, line...)
 	}
 	q.mu.Unlock()
-	select {
-	case q.wake <- struct{}{}:
-	default:
-	}
+	q.wake.Send()
 	return len(line), nil
 }
 

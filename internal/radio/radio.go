@@ -13,6 +13,7 @@ import (
 	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
 	"github.com/ivsd/ivsd/internal/ipcan"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // The first coverage ends the state "starting". It waits for the module's answers
@@ -37,7 +38,7 @@ type Radio struct {
 	module *cellular.Module
 	cfg    Config
 	log    *slog.Logger
-	wake   chan struct{}
+	wake   wake.Signal
 	// life outlasts any one request, and ends with Run.
 	life context.Context
 	end  context.CancelFunc
@@ -52,7 +53,7 @@ var _ ipcan.Network = (*Radio)(nil)
 
 // New returns a Radio that does nothing until Run. Call it before the module's Run.
 func New(m *cellular.Module, cfg Config, log *slog.Logger) *Radio {
-	r := &Radio{module: m, cfg: cfg, log: log, wake: make(chan struct{}, 1), bearers: map[cellular.ContextKind]*bearer{}}
+	r := &Radio{module: m, cfg: cfg, log: log, wake: wake.NewSignal(), bearers: map[cellular.ContextKind]*bearer{}}
 	r.life, r.end = context.WithCancel(context.Background())
 	m.Watch(r.hear)
 	return r
@@ -64,14 +65,7 @@ func (r *Radio) StayAttached(on bool) {
 	r.mu.Lock()
 	r.attached = on
 	r.mu.Unlock()
-	r.poke()
-}
-
-func (r *Radio) poke() {
-	select {
-	case r.wake <- struct{}{}:
-	default:
-	}
+	r.wake.Send()
 }
 
 func (r *Radio) hear(e cellular.Event) {
@@ -81,7 +75,7 @@ func (r *Radio) hear(e cellular.Event) {
 		r.restarts++
 		r.mu.Unlock()
 	}
-	r.poke()
+	r.wake.Send()
 }
 
 // Run reports coverage and faults until ctx is done.

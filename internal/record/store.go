@@ -12,6 +12,7 @@ import (
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 var (
@@ -42,7 +43,7 @@ type Store struct {
 	dir    directory
 	faults *fault.Set
 	now    func() moment
-	wake   chan struct{}
+	wake   wake.Signal
 
 	mu     sync.Mutex
 	latest *entry // what storage should hold; nil for nothing
@@ -67,7 +68,7 @@ func New(dir string, timeOfDay func() time.Time, faults *fault.Set) *Store {
 		dir:    directory(dir),
 		faults: faults,
 		now:    func() moment { return moment{bootID(), uptime(), timeOfDay().Round(0)} },
-		wake:   make(chan struct{}, 1),
+		wake:   wake.NewSignal(),
 	}
 }
 
@@ -117,7 +118,7 @@ func (s *Store) Save(mem *ecall.Memory) {
 		s.unwritten = &notice{given: given, give: sync.OnceFunc(func() { close(given) })}
 	}
 	s.mu.Unlock()
-	s.nudge()
+	s.wake.Send()
 }
 
 // Await returns once all that was saved would outlive the process, or storage has
@@ -154,7 +155,7 @@ func (s *Store) SetLatched(latched bool) {
 		s.latest = &entry{s.latest.memory, s.latest.at, latched}
 	}
 	s.mu.Unlock()
-	s.nudge()
+	s.wake.Send()
 }
 
 // Latched returns the note of SetLatched, which may be the last daemon's.
@@ -162,13 +163,6 @@ func (s *Store) Latched() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.latched
-}
-
-func (s *Store) nudge() {
-	select {
-	case s.wake <- struct{}{}:
-	default:
-	}
 }
 
 // Run does the writing until ctx is done.

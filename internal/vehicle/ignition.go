@@ -104,5 +104,5 @@ func (v *Vehicle) powerUp(at time.Time) {
 		v.bus.powerUp(at)
 	}
 	v.lamps.checkEnds = at.Add(v.config.LampCheck)
-	nudge(v.checkPower)
+	v.checkPower.Send()
 }

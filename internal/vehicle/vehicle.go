@@ -19,6 +19,7 @@ import (
 	"github.com/ivsd/ivsd/hw/gnss"
 	"github.com/ivsd/ivsd/hw/gpio"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/wake"
 	"github.com/ivsd/ivsd/msd"
 )
 
@@ -33,8 +34,8 @@ type Vehicle struct {
 
 	events     chan func()
 	stopped    chan struct{}
-	wake       chan struct{} // the machine's status or the faults have changed
-	checkPower chan struct{}
+	wake       wake.Signal // the machine's status or the faults have changed
+	checkPower wake.Signal
 	lagging    atomic.Bool // the receiver floods, so its sentences may be old
 
 	// These belong to the loop.
@@ -87,7 +88,7 @@ func New(c Config, faults *fault.Set, log *slog.Logger) *Vehicle {
 	v := &Vehicle{
 		config: c, identity: c.identity(), faults: faults, log: log,
 		events: make(chan func(), queuedEvents), stopped: make(chan struct{}),
-		wake: make(chan struct{}, 1), checkPower: make(chan struct{}, 1),
+		wake: wake.NewSignal(), checkPower: wake.NewSignal(),
 		inputs: map[gpio.Name]*input{}, buttons: map[gpio.Name]*button{}, lineErrors: map[gpio.Name]error{},
 		ignition: ignition{afterrun: c.Afterrun, state: IgnitionUnknown},
 	}
@@ -124,11 +125,11 @@ func (v *Vehicle) Show(s ecall.Status) {
 	v.mu.Lock()
 	v.unshown = append(v.unshown[max(0, len(v.unshown)-most):], s)
 	v.mu.Unlock()
-	nudge(v.wake)
+	v.wake.Send()
 }
 
 // FaultsChanged brings the fault lamp up to date.
-func (v *Vehicle) FaultsChanged() { nudge(v.wake) }
+func (v *Vehicle) FaultsChanged() { v.wake.Send() }
 
 // SetModemReset drives the module's reset line.
 func (v *Vehicle) SetModemReset(active bool) error { return v.port.Set(ModemReset, active) }
@@ -147,13 +148,6 @@ func (v *Vehicle) Status() Status {
 		s.Position = "untrusted"
 	}
 	return s
-}
-
-func nudge(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
 }
 
 // post runs event in the loop.

@@ -11,6 +11,7 @@ import (
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/inband"
 	"github.com/ivsd/ivsd/internal/fault"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // Config describes a pump.
@@ -31,7 +32,7 @@ type Config struct {
 type Pump struct {
 	cfg  Config
 	log  *slog.Logger
-	wake chan struct{}
+	wake wake.Signal
 	beat metronome
 
 	mu     sync.Mutex
@@ -54,17 +55,14 @@ var _ ecall.Voice = (*Pump)(nil)
 
 // New returns a pump with its switch at Off.
 func New(cfg Config, log *slog.Logger) *Pump {
-	return &Pump{cfg: cfg, log: log, beat: byKernel, wake: make(chan struct{}, 1), orders: orders{position: ecall.Off}}
+	return &Pump{cfg: cfg, log: log, beat: byKernel, wake: wake.NewSignal(), orders: orders{position: ecall.Off}}
 }
 
 func (p *Pump) order(change func(*orders)) {
 	p.mu.Lock()
 	change(&p.orders)
 	p.mu.Unlock()
-	select {
-	case p.wake <- struct{}{}:
-	default:
-	}
+	p.wake.Send()
 }
 
 func (p *Pump) current() orders {

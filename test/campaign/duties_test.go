@@ -166,7 +166,7 @@ func (w *world) afterwards() {
 		if last := calls[n-1]; last.Emergency && !last.Answered.IsZero() && !last.EndedByHost && time.Since(last.Ended) < 5*time.Second {
 			w.meet("call-back answered in T9")
 			time.Sleep(time.Until(last.Ended.Add(w.t9 * 56 / 60)))
-			w.require(callFollows, w.answersCallBack(), "a call-back in T9 was not answered")
+			w.require(callFollows, w.answersCallback(), "a call-back in T9 was not answered")
 		}
 	}
 	ended := time.Now()
@@ -176,7 +176,7 @@ func (w *world) afterwards() {
 		time.Sleep(10 * time.Second)
 	}
 	w.meet("call-back refused after T9")
-	w.require(untracked, !w.answersCallBack(), "a call was answered after T9")
+	w.require(untracked, !w.answersCallback(), "a call was answered after T9")
 	time.Sleep(max(time.Until(ended.Add(w.t10)), 0) + 10*time.Second)
 	w.checkHidden()
 	var kept bool
@@ -184,7 +184,7 @@ func (w *world) afterwards() {
 	w.require(untracked, !kept && w.unit.machine.Status().Incident == nil, "the incident is remembered after T10")
 }
 
-func (w *world) answersCallBack() bool {
+func (w *world) answersCallback() bool {
 	w.note("CALL-BACK")
 	if w.radio.Ring() != nil {
 		return false

@@ -20,7 +20,7 @@ var coverages = []module.Coverage{
 var blows = []func(*world){
 	(*world).anyTrigger, (*world).anyTrigger, (*world).anyTrigger, (*world).cancel,
 	(*world).move, (*world).move, (*world).flap, (*world).changeMoods, (*world).changeMoods,
-	(*world).drop, (*world).hangUp, (*world).askForMSD, (*world).callBack, (*world).callBack, (*world).handOver,
+	(*world).drop, (*world).hangUp, (*world).askForMSD, (*world).callback, (*world).callback, (*world).handOver,
 	(*world).resetModule, (*world).upsetModule, (*world).restart, (*world).restart,
 }
 
@@ -155,7 +155,7 @@ func (w *world) askForMSD() {
 	}
 }
 
-func (w *world) callBack() {
+func (w *world) callback() {
 	overIMS := w.oneIn(3)
 	if _, busy := w.connected(); busy {
 		return

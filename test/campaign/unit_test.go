@@ -56,7 +56,7 @@ func (w *world) start() {
 	dialer := cs.New(m, cs.Config{
 		ModuleModem: w.moduleModem, AttachLine: u.voice.attach, Faults: faults,
 		Ring:  func(in ecall.Incoming) { u.machine.Ring(in) },
-		Found: func(callBack bool) { u.machine.Found(callBack) },
+		Found: func(callback bool) { u.machine.Found(callback) },
 	}, log)
 	u.machine = ecall.New(ecall.Config{
 		Settings: w.rules, IMS: u, CS: dialer, Voice: u.voice, Vehicle: u, Network: u,

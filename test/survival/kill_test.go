@@ -135,7 +135,7 @@ func (u unit) completesACall() {
 	u.recorded(`"outcome":"completed"`)
 }
 
-func TestKillInACallBack(t *testing.T) {
+func TestKillInACallback(t *testing.T) {
 	t.Parallel()
 	u := start(t, rig.Config{})
 	u.completesACall()

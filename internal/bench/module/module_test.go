@@ -148,7 +148,7 @@ func TestLimitedServiceTakesOnlyEmergencyCalls(t *testing.T) {
 	})
 }
 
-func TestCallBack(t *testing.T) {
+func TestCallback(t *testing.T) {
 	simulate(t, Config{Setup: Setup{Dialect: Quectel}}, func(h *host) {
 		h.ask("AT^DSCI=1;+CLIP=1", "OK")
 		h.must(h.Ring())

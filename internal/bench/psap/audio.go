@@ -19,7 +19,7 @@ func (c *call) startAudio() {
 	s, session := c.server, c.session
 	c.Desk = desk.New(desk.Config{
 		Behaviour: c.behaviour.Desk, Tables: s.cfg.Tables, Timeline: s.cfg.Timeline,
-		OperatorFirst: c.Acknowledged || c.CallBack,
+		OperatorFirst: c.Acknowledged || c.Callback,
 		OnMSD:         func(msd []byte) { s.locked(func() { c.recordMSD(viaInband, msd) }) },
 	})
 	ctx, stop := context.WithCancel(c.ctx)

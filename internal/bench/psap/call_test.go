@@ -228,17 +228,17 @@ func TestSessionChanges(t *testing.T) {
 	}
 }
 
-func TestCallBack(t *testing.T) {
+func TestCallback(t *testing.T) {
 	u := newUE(t, "udp", Config{Behaviour: Behaviour{NoTCP: true}})
 	u.register(true, "")
 	u.await("200")
-	if err := u.server.CallBack(t.Context()); !errors.Is(err, ErrNotRegistered) {
+	if err := u.server.Callback(t.Context()); !errors.Is(err, ErrNotRegistered) {
 		t.Fatalf("with only an emergency registration: %v", err)
 	}
 	u.register(false, "")
 	u.await("200")
 
-	done := u.operate(u.server.CallBack)
+	done := u.operate(u.server.Callback)
 	u.reply(u.await("INVITE"), 486, "")
 	u.await("ACK")
 	if refusal, ok := errors.AsType[*RefusedError](done()); !ok || refusal.Status != 486 {
@@ -246,7 +246,7 @@ func TestCallBack(t *testing.T) {
 	}
 
 	ctx, cancel := context.WithCancel(t.Context())
-	done = u.operate(func(context.Context) error { return u.server.CallBack(ctx) })
+	done = u.operate(func(context.Context) error { return u.server.Callback(ctx) })
 	invite := u.await("INVITE")
 	u.reply(invite, 180, "")
 	cancel()
@@ -256,7 +256,7 @@ func TestCallBack(t *testing.T) {
 		t.Error("a call-back that was given up did not say so")
 	}
 
-	done = u.operate(u.server.CallBack)
+	done = u.operate(u.server.Callback)
 	invite = u.await("INVITE")
 	u.reply(invite, 200, acceptance)
 	u.await("ACK")
@@ -265,7 +265,7 @@ func TestCallBack(t *testing.T) {
 	u.vars["from"], u.vars["to"], u.vars["call"] = invite.Get("To"), invite.Get("From"), invite.Get("Call-ID")
 	u.update(1)
 	u.hangUp()
-	if c := u.verdict().Calls[2]; !c.CallBack || c.Status != 200 || invite.Get("Priority") != "psap-callback" {
+	if c := u.verdict().Calls[2]; !c.Callback || c.Status != 200 || invite.Get("Priority") != "psap-callback" {
 		t.Errorf("%+v", c)
 	}
 }

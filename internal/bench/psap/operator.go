@@ -160,9 +160,9 @@ func (s *Server) Vanish() error {
 	})
 }
 
-// CallBack rings the IVS over its normal registration and waits for the answer.
+// Callback rings the IVS over its normal registration and waits for the answer.
 // If ctx ends first, it cancels the call.
-func (s *Server) CallBack(ctx context.Context) error {
+func (s *Server) Callback(ctx context.Context) error {
 	err := net.ErrClosed
 	s.locked(func() {
 		b := s.registrar.binding(false)
@@ -172,7 +172,7 @@ func (s *Server) CallBack(ctx context.Context) error {
 		case b == nil:
 			err = ErrNotRegistered
 		default:
-			c := s.newCall(Call{URI: sip.URI(b.register.First("Contact")), CallBack: true})
+			c := s.newCall(Call{URI: sip.URI(b.register.First("Contact")), Callback: true})
 			if err = c.ring(ctx, b); err != nil {
 				c.finish("")
 			}

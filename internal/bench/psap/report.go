@@ -35,7 +35,7 @@ type Registration struct {
 type Call struct {
 	URI          string
 	Transport    string // "UDP" or "TCP"
-	CallBack     bool
+	Callback     bool
 	Anonymous    bool
 	HasMSD       bool // in the INVITE
 	Acknowledged bool // positively, in the final response

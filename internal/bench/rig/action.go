@@ -17,6 +17,7 @@ import (
 	"github.com/ivsd/ivsd/internal/bench/module"
 	"github.com/ivsd/ivsd/internal/bench/psap"
 	"github.com/ivsd/ivsd/internal/textfile"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // An Action is something done to a running rig, written as a verb and what
@@ -137,7 +138,7 @@ var Verbs = []Verb{
 	{"hang-up", "", "The operator ends the call", plain(hangUp)},
 	{"call-back", "cs|ims", "The operator rings the car", choice(map[string]deed{
 		"cs":  func(_ context.Context, r *Rig) error { return r.Module.Ring() },
-		"ims": withPSAP(func(ctx context.Context, r *Rig) error { return r.PSAP.CallBack(ctx) }),
+		"ims": withPSAP(func(ctx context.Context, r *Rig) error { return r.PSAP.Callback(ctx) }),
 	})},
 	{"request", "ACTION", "The operator asks for another action of RFC 8147, such as honk", request},
 	{"session", "re-invite|no-sdp|update|hold", "The PSAP changes or refreshes the session", choice(map[string]deed{
@@ -243,7 +244,7 @@ func wait(duration string) (deed, error) {
 		return nil, fmt.Errorf(`%q is no duration: write a number and a unit, as in "wait 2s"`, duration)
 	}
 	return func(ctx context.Context, _ *Rig) error {
-		if !sleep(ctx, d) {
+		if !wake.After(ctx, d) {
 			return ctx.Err()
 		}
 		return nil

@@ -18,6 +18,7 @@ import (
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
 	"github.com/ivsd/ivsd/internal/control"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 const (
@@ -193,7 +194,7 @@ func (r *Rig) Watch() {
 
 // watch follows the daemon's event stream, whenever there is one.
 func (r *Rig) watch(ctx context.Context, retry time.Duration, ready func()) {
-	for again := true; again; again = sleep(ctx, retry) {
+	for again := true; again; again = wake.After(ctx, retry) {
 		var state ecall.State
 		// The error only says that no daemon is there at the moment.
 		_ = r.Control.Events(ctx, func(e control.Event) error {

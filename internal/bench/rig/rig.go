@@ -12,7 +12,6 @@ import (
 	"path/filepath"
 	"sync"
 	"syscall"
-	"time"
 
 	"github.com/ivsd/ivsd/internal/bench/car"
 	"github.com/ivsd/ivsd/internal/bench/card"
@@ -270,14 +269,4 @@ func (r *Rig) Close() error {
 		errs = append(errs, r.claim.Close())
 	}
 	return errors.Join(append(errs, os.RemoveAll(r.scratch))...)
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	select {
-	case <-time.After(d):
-		return true
-	case <-ctx.Done():
-		return false
-	}
 }
