@@ -11,8 +11,6 @@ import (
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
-func init() { register(configCommand) }
-
 func configCommand() *cobra.Command {
 	var asJSON bool
 	check := &cobra.Command{

@@ -14,8 +14,6 @@ import (
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
-func init() { register(dataCommand) }
-
 func dataCommand() *cobra.Command {
 	group := &cobra.Command{
 		Use:   "data",

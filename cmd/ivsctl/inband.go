@@ -19,8 +19,6 @@ import (
 	"github.com/ivsd/ivsd/internal/wav"
 )
 
-func init() { register(inbandCommand) }
-
 func inbandCommand() *cobra.Command {
 	group := &cobra.Command{
 		Use:   "inband",

@@ -11,11 +11,6 @@ import (
 
 func main() { cli.Main(rootCommand()) }
 
-var commands []func() *cobra.Command
-
-// register adds a command to ivsctl. Each command's file calls it from init.
-func register(command func() *cobra.Command) { commands = append(commands, command) }
-
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "ivsctl",
@@ -25,9 +20,9 @@ func rootCommand() *cobra.Command {
   ivsctl config check /etc/ivsd/ivsd.toml`,
 	}
 	root.PersistentFlags().String("socket", config.DefaultSocket, "the `PATH` of the daemon's control socket")
-	for _, command := range commands {
-		root.AddCommand(command())
-	}
+	root.AddCommand(
+		statusCommand(), watchCommand(), triggerCommand(), cancelCommand(), selfTestCommand(), vehicleCommand(), dataCommand(),
+		configCommand(), msdCommand(), inbandCommand(), modemCommand())
 	return root
 }
 

@@ -13,8 +13,6 @@ import (
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
-func init() { register(modemCommand) }
-
 func modemCommand() *cobra.Command {
 	group := &cobra.Command{
 		Use:   "modem",

@@ -13,8 +13,6 @@ import (
 	"github.com/ivsd/ivsd/msd"
 )
 
-func init() { register(msdCommand) }
-
 // exampleMSD is that of EN 15722:2020 annex A.3.
 const exampleMSD = "0324101A01C614A2873C52ABA870010010089AF166285C59A4C86408FE29C16C01054010F010"
 

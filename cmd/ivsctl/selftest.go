@@ -15,8 +15,6 @@ import (
 	"github.com/ivsd/ivsd/msd"
 )
 
-func init() { register(selfTestCommand) }
-
 func selfTestCommand() *cobra.Command {
 	var asJSON, silent bool
 	cmd := &cobra.Command{

@@ -9,11 +9,6 @@ import (
 	"github.com/ivsd/ivsd/internal/control"
 )
 
-func init() {
-	register(statusCommand)
-	register(watchCommand)
-}
-
 func statusCommand() *cobra.Command {
 	var asJSON bool
 	cmd := &cobra.Command{

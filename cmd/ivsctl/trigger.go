@@ -12,11 +12,6 @@ import (
 	"github.com/ivsd/ivsd/internal/control"
 )
 
-func init() {
-	register(triggerCommand)
-	register(cancelCommand)
-}
-
 func triggerCommand() *cobra.Command {
 	var wait bool
 	cmd := &cobra.Command{

@@ -11,8 +11,6 @@ import (
 	"github.com/ivsd/ivsd/msd"
 )
 
-func init() { register(vehicleCommand) }
-
 func vehicleCommand() *cobra.Command {
 	group := &cobra.Command{
 		Use:   "vehicle",

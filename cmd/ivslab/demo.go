@@ -16,8 +16,6 @@ import (
 	"github.com/ivsd/ivsd/internal/msdtext"
 )
 
-func init() { commands = append(commands, demoCommand) }
-
 func demoCommand() *cobra.Command {
 	var daemon daemonFlag
 	cmd := &cobra.Command{

@@ -20,8 +20,6 @@ import (
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
-func init() { commands = append(commands, inbandCommand) }
-
 // The campaign that the targets speak of.
 const (
 	fullRuns   = 100

@@ -10,8 +10,6 @@ import (
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
-func init() { commands = append(commands, listCommand, showCommand) }
-
 func listCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "list [NAME|FILE]...",

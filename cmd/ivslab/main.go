@@ -10,9 +10,6 @@ import (
 
 func main() { cli.Main(rootCommand()) }
 
-// commands is what the commands' files add themselves to, from init.
-var commands []func() *cobra.Command
-
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "ivslab",
@@ -24,8 +21,6 @@ It needs no hardware and no root, and keeps to the loopback interface.`,
   ivslab list
   ivslab run crash-ims`,
 	}
-	for _, command := range commands {
-		root.AddCommand(command())
-	}
+	root.AddCommand(demoCommand(), upCommand(), listCommand(), showCommand(), runCommand(), psapCommand(), inbandCommand())
 	return root
 }

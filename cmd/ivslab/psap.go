@@ -24,8 +24,6 @@ import (
 	"github.com/ivsd/ivsd/msd"
 )
 
-func init() { commands = append(commands, psapCommand) }
-
 type psapOptions struct {
 	psap.Routine
 	operator                                       operatorFlag

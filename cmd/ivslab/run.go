@@ -20,8 +20,6 @@ import (
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
-func init() { commands = append(commands, runCommand) }
-
 type runFlags struct {
 	daemon    daemonFlag
 	jobs      int

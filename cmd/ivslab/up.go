@@ -24,8 +24,6 @@ import (
 	"github.com/ivsd/ivsd/msd"
 )
 
-func init() { commands = append(commands, upCommand) }
-
 type upFlags struct {
 	dir      string
 	like     string

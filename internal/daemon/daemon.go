@@ -45,7 +45,7 @@ type daemon struct {
 
 	machine   *ecall.Machine
 	vehicle   *vehicle.Vehicle
-	modem     *cellular.Module
+	module    *cellular.Module
 	radio     *radio.Radio
 	cs        *cs.Dialer
 	ims       *ims.Agent
@@ -81,7 +81,7 @@ func Run(ctx context.Context, cfg *config.Config) error {
 
 	var parts sync.WaitGroup
 	for _, run := range []func(context.Context){
-		d.machine.Run, d.modem.Run, d.radio.Run, d.cs.Run, d.ims.Run, d.vehicle.Run, d.control.Run,
+		d.machine.Run, d.module.Run, d.radio.Run, d.cs.Run, d.ims.Run, d.vehicle.Run, d.control.Run,
 		d.pump.Run, d.cabin.Run, d.line.Run, d.record.Run, d.inhibitor.Run,
 	} {
 		parts.Go(func() { run(ctx) })

@@ -33,7 +33,7 @@ func (d *daemon) wire(cfg *config.Config) {
 		CS:       d.cs,
 		Voice:    d.pump,
 		Vehicle:  d.vehicle,
-		Network:  network{d.radio, d.modem, d.ims},
+		Network:  network{d.radio, d.module, d.ims},
 		Observe:  d.observe,
 		Remember: d.remember,
 	})
@@ -105,17 +105,17 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *cellular.Prof
 	if hasResetLine {
 		driver.Reset = cellular.Pulse(d.vehicle.SetModemReset)
 	}
-	d.modem = cellular.New(driver, d.log)
+	d.module = cellular.New(driver, d.log)
 
 	r := cfg.Modem.Radio()
 	r.Faults = d.faults
 	rules := cfg.Rules()
 	r.NeedsTestAddress = !rules.Live && rules.Test == ecall.Address{}
 	r.SetCoverage = func(c ecall.Coverage) { d.machine.SetCoverage(c) }
-	d.radio = radio.New(d.modem, r, d.log)
+	d.radio = radio.New(d.module, r, d.log)
 
 	ring := func(in ecall.Incoming) { d.machine.Ring(in) }
-	d.cs = cs.New(d.modem, cs.Config{
+	d.cs = cs.New(d.module, cs.Config{
 		ModuleModem: cfg.Inband.InModule(),
 		AttachLine:  func() func() { return d.pump.Attach(d.line) },
 		Ring:        ring,
@@ -150,11 +150,11 @@ func (r recorded) Cancel() error {
 // network, and the agent the one with IMS.
 type network struct {
 	*radio.Radio
-	modem *cellular.Module
-	agent *ims.Agent
+	module *cellular.Module
+	agent  *ims.Agent
 }
 
 func (n network) AwaitCallback(on bool) {
-	n.modem.ExpectCall(on)
+	n.module.ExpectCall(on)
 	n.agent.AwaitCallback(on)
 }
