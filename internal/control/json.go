@@ -11,6 +11,13 @@ import (
 	"github.com/ivsd/ivsd/internal/textfile"
 )
 
+// rehearse has encoding/json study the types of a trigger and its answer, which
+// would otherwise take a core away from the first dial.
+func rehearse() {
+	_, _ = json.Marshal(Status{})
+	_ = json.Unmarshal([]byte("{}"), &triggerRequest{})
+}
+
 // readBody refuses the request and returns false if its body is too long or breaks off.
 func readBody(w http.ResponseWriter, r *http.Request, limit int64) ([]byte, bool) {
 	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, limit))

@@ -65,6 +65,7 @@ type Server struct {
 // NewServer returns a server that does not listen yet.
 func NewServer(cfg Config) *Server {
 	cfg.Unit.ProfileLimits = append([]string{}, cfg.Unit.ProfileLimits...) // never null
+	rehearse()
 	s := &Server{cfg: cfg, started: time.Now()}
 	s.connections.faults = cfg.Faults
 	return s

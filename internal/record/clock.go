@@ -3,7 +3,6 @@ package record
 import (
 	"os"
 	"strings"
-	"sync"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -29,10 +28,10 @@ func (now moment) since(then moment) (d time.Duration, sure bool) {
 	return max(now.wall.Sub(then.wall), now.uptime), true
 }
 
-var bootID = sync.OnceValue(func() string {
+func bootID() string {
 	id, _ := os.ReadFile("/proc/sys/kernel/random/boot_id") // with none, every start counts as a boot
 	return strings.TrimSpace(string(id))
-})
+}
 
 func uptime() time.Duration {
 	var ts unix.Timespec

@@ -64,10 +64,13 @@ type notice struct {
 
 // New returns the store in dir. timeOfDay gives the best known time, or zero.
 func New(dir string, timeOfDay func() time.Time, faults *fault.Set) *Store {
+	// The first encoding builds tables, which should not happen beside the first dial.
+	_, _ = encode(entry{})
+	boot := bootID()
 	return &Store{
 		dir:    directory(dir),
 		faults: faults,
-		now:    func() moment { return moment{bootID(), uptime(), timeOfDay().Round(0)} },
+		now:    func() moment { return moment{boot, uptime(), timeOfDay().Round(0)} },
 		wake:   wake.NewSignal(),
 	}
 }
