@@ -26,13 +26,14 @@ const (
 // A Device names a cabin or a line.
 type Device struct {
 	Kind Kind
-	Name string
+	Name string // the PCM, the port or the file
 }
 
 // String is the form that ParseDevice reads.
 func (d Device) String() string { return strings.TrimSuffix(string(d.Kind)+":"+d.Name, ":") }
 
-// ParseDevice reads "none", or "KIND:NAME" for one of the given kinds.
+// ParseDevice reads "none", or "KIND:NAME" for one of the given kinds. With an
+// error it returns a device of the kind None.
 func ParseDevice(text string, kinds ...Kind) (Device, error) {
 	kind, name, _ := strings.Cut(text, ":")
 	d := Device{Kind(strings.ToLower(strings.TrimSpace(kind))), strings.TrimSpace(name)}

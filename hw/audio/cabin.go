@@ -32,8 +32,8 @@ type Cabin struct {
 	at        int // frame of the recording
 }
 
-// NewCabin returns a cabin of the kind ALSA, WAV or None. The two functions hear of
-// changes in health, and must not block.
+// NewCabin returns a cabin of the kind ALSA, WAV or None. The two functions, if set,
+// hear what is wrong and nil when that is over. They must not block.
 func NewCabin(d Device, speakerHealth, micHealth func(error)) *Cabin {
 	c := &Cabin{micHealth: micHealth}
 	switch d.Kind {
@@ -54,16 +54,18 @@ func (c *Cabin) Run(ctx context.Context) {
 		pipes.Go(func() { c.mic.run(ctx) })
 	}
 	if c.file != "" {
-		go func() { c.micHealth(c.load()) }() // storage may hang
+		go c.load() // storage may hang
 	}
 	<-ctx.Done()
 	pipes.Wait()
 }
 
-func (c *Cabin) load() error {
+func (c *Cabin) load() {
 	clip, err := wav.ReadClip(c.file, longestFile)
 	c.recording.Store(clip)
-	return err
+	if c.micHealth != nil {
+		c.micHealth(err)
+	}
 }
 
 // HasSpeaker reports whether the cabin is of the kind ALSA.

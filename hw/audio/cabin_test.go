@@ -84,9 +84,31 @@ func TestMicrophoneKeepsNothingFromBeforeSpeech(t *testing.T) {
 	})
 }
 
+func TestNoLineIsSilent(t *testing.T) {
+	line, frame := NewLine(Device{Kind: None}, 0, nil), LineFrame{1}
+	line.Use(true)
+	line.Send(&frame)
+	if line.Receive(&frame); frame != (LineFrame{}) || line.Tick() != (Due{}) {
+		t.Errorf("got %v, and %+v is due", frame, line.Tick())
+	}
+}
+
+func TestMissingDevicesNeedNoHealthFunction(t *testing.T) {
+	absent := filepath.Join(t.TempDir(), "absent")
+	synctest.Test(t, func(t *testing.T) {
+		line := NewLine(Device{Serial, absent}, 0, nil)
+		run(t, line.Run)
+		run(t, NewCabin(Device{WAV, absent}, nil, nil).Run)
+		line.Use(true)
+		if synctest.Wait(); line.Tick() != (Due{}) {
+			t.Error("frames are due on a missing line")
+		}
+	})
+}
+
 func TestLineAllocatesNothing(t *testing.T) {
 	p, _, _ := serialLine(t)
-	frame := make([]int16, lineFrame)
+	frame := new(LineFrame)
 	if allocs := testing.AllocsPerRun(20, func() {
 		p.clock.Wait(nil)
 		p.line.Tick()

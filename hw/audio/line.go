@@ -6,8 +6,11 @@ import (
 	"github.com/ivsd/ivsd/internal/codec"
 )
 
+// A LineFrame is 20 ms at 8 kHz.
+type LineFrame = [160]int16
+
 const (
-	lineFrame = codec.NarrowBand / codec.FramesPerSecond
+	lineFrame = len(LineFrame{})
 	// lineCushion is the frames of silence that a line starts with. The pump can be
 	// that late before the module runs dry.
 	lineCushion = 5
@@ -27,7 +30,8 @@ type Line struct {
 }
 
 // NewLine returns a line of the kind ALSA, Serial or None. The baud rate is for
-// Serial. health hears of changes, and must not block.
+// Serial. health, if set, hears what is wrong and nil when that is over. It must
+// not block.
 func NewLine(d Device, baud int, health func(error)) *Line {
 	var by driver
 	switch d.Kind {
@@ -63,83 +67,48 @@ func (l *Line) Use(on bool) {
 	}
 }
 
-// Tick is called every 20 ms. It gives the sample rate and the number of frames to
-// Receive and to Send now, which is none while the device is not open.
-func (l *Line) Tick() (rate, in, out int) {
+// Due is how many frames a line has to give and to take in one tick.
+type Due struct{ Receive, Send int }
+
+// Tick is called every 20 ms, and then Receive and Send as often as it says. Nothing
+// is due while the device is not open.
+func (l *Line) Tick() Due {
 	p := l.pipe
 	if p == nil {
-		return codec.NarrowBand, 0, 0
+		return Due{}
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if !p.isOpen {
 		l.pace = pace{}
-		return codec.NarrowBand, 0, 0
+		return Due{}
 	}
-	in = min(p.captured.Len()/lineFrame, mostPerTick)
-	out = min(l.pace.next(in, p.toPlay.Slack(lineFrame)), p.toPlay.Room()/lineFrame)
+	in := min(p.captured.Len()/lineFrame, mostPerTick)
+	out := min(l.pace.next(in, p.toPlay.Slack(lineFrame)), p.toPlay.Room()/lineFrame)
 	if out == 0 { // else Send does it
 		p.kicks.Send()
 	}
-	return codec.NarrowBand, in, out
+	return Due{Receive: in, Send: out}
 }
 
-// Receive gives the next frame from the module.
-func (l *Line) Receive(frame []int16) {
+// Receive gives the next frame from the module, or silence if there is none.
+func (l *Line) Receive(frame *LineFrame) {
+	if l.pipe == nil {
+		clear(frame[:])
+		return
+	}
 	l.pipe.mu.Lock()
 	defer l.pipe.mu.Unlock()
-	l.pipe.captured.Pop(frame)
+	l.pipe.captured.Pop(frame[:])
 }
 
 // Send queues a frame for the module.
-func (l *Line) Send(frame []int16) {
+func (l *Line) Send(frame *LineFrame) {
+	if l.pipe == nil {
+		return
+	}
 	l.pipe.mu.Lock()
-	l.pipe.toPlay.Push(frame)
+	l.pipe.toPlay.Push(frame[:])
 	l.pipe.mu.Unlock()
 	l.pipe.kicks.Send()
-}
-
-// SetModem does nothing: a line is always fit for the in-band modem.
-func (*Line) SetModem(bool) {}
-
-// A pace sends one frame a tick and trims that by the module's clock, which shows
-// in the number of frames that come. Sending does not wait for each of them, so
-// the uplink stays even when the downlink comes in bursts, or not at all.
-type pace struct {
-	settled  bool // balance counts from a second in which the line ran
-	balance  int  // frames in less frames out
-	withhold int  // ticks
-
-	// Over this second.
-	ticks, received, sum int
-}
-
-// next takes the frames that came in this tick, and the frames that the device
-// has not wanted for a second.
-func (p *pace) next(in, slack int) (out int) {
-	const second, margin = codec.FramesPerSecond, 3 * codec.FramesPerSecond / 2
-	if slack > 0 {
-		*p = pace{withhold: slack}
-	}
-	if p.withhold > 0 {
-		p.withhold--
-		return 0
-	}
-	out = 1
-	p.balance += in - 1
-	p.ticks, p.received, p.sum = p.ticks+1, p.received+in, p.sum+p.balance
-	if p.ticks < second {
-		return out
-	}
-	running := p.received > second*3/4 && p.received < second*5/4
-	switch {
-	case !running || !p.settled:
-		p.balance -= p.sum / second
-	case p.sum > margin:
-		out, p.balance = 2, p.balance-1
-	case p.sum < -margin:
-		out, p.balance = 0, p.balance+1
-	}
-	*p = pace{settled: running, balance: p.balance}
-	return out
 }

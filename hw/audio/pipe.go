@@ -95,10 +95,10 @@ func (p *pipe) report(err error) {
 	if err != nil {
 		fault = err.Error()
 	}
-	if fault != p.fault {
-		p.fault = fault
+	if fault != p.fault && p.health != nil {
 		p.health(err)
 	}
+	p.fault = fault
 }
 
 // run leaves its worker behind if that hangs in a driver, since nothing can end it.

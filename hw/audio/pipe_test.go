@@ -59,17 +59,17 @@ type pumper struct {
 }
 
 func (p *pumper) pump(d time.Duration) {
-	frame := make([]int16, lineFrame)
+	var frame LineFrame
 	for range d / codec.FrameTime {
 		p.clock.Wait(nil)
-		_, in, out := p.line.Tick()
-		for range in {
-			p.line.Receive(frame)
-			p.heard = append(p.heard, frame...)
+		due := p.line.Tick()
+		for range due.Receive {
+			p.line.Receive(&frame)
+			p.heard = append(p.heard, frame[:]...)
 		}
-		for range out {
-			p.sent.fill(frame)
-			p.line.Send(frame)
+		for range due.Send {
+			p.sent.fill(frame[:])
+			p.line.Send(&frame)
 		}
 	}
 }

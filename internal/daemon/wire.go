@@ -117,7 +117,7 @@ func (d *daemon) wireCalls(cfg *config.Config, hasResetLine bool) *cellular.Prof
 	ring := func(in ecall.Incoming) { d.machine.Ring(in) }
 	d.cs = cs.New(d.module, cs.Config{
 		ModuleModem: cfg.Inband.InModule(),
-		AttachLine:  func() func() { return d.pump.Attach(d.line) },
+		AttachLine:  func() func() { return d.pump.Attach(lineLink{d.line}) },
 		Ring:        ring,
 		Found:       func(callback bool) { d.machine.Found(callback) },
 		Faults:      d.faults,
