@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/internal/device"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // Config says where the receiver is.
@@ -123,10 +124,7 @@ func (r *Receiver) read(ctx context.Context, from source) error {
 		health.Flooding = meter.flooding
 		r.report(health)
 		if pause > 0 {
-			select {
-			case <-ctx.Done():
-			case <-time.After(pause):
-			}
+			wake.After(ctx, pause)
 		}
 	}
 }

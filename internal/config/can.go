@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/hw/can"
+	"github.com/ivsd/ivsd/internal/dbc"
 	"github.com/ivsd/ivsd/internal/msdblock"
 	"github.com/ivsd/ivsd/internal/textfile"
 	"github.com/ivsd/ivsd/internal/vehicle"
@@ -91,10 +92,10 @@ func (s *canSignal) signal(model canSignal) (*vehicle.Signal, error) {
 	}
 	signal := &vehicle.Signal{Timeout: *s.Timeout, Invalid: s.Invalid, Active: s.Active, Places: map[int64]msdblock.Impact{}}
 	var err error
-	if signal.ID, err = can.ParseID(*s.ID); err != nil {
+	if signal.ID, err = can.NewID(*s.ID); err != nil {
 		return nil, err
 	}
-	if signal.Bits, err = can.ParseSignal(s.Bits); err != nil {
+	if signal.Bits, err = dbc.ParseSignal(s.Bits); err != nil {
 		return nil, err
 	}
 	listed := slices.Concat(s.Invalid, s.Active)

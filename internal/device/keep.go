@@ -7,6 +7,8 @@ import (
 	"io"
 	"sync"
 	"time"
+
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // The pause before another try doubles between these bounds. The longest is
@@ -21,8 +23,8 @@ var errLost = errors.New("the device was lost")
 // Keep opens a device and uses it, again and again, until ctx is done.
 //
 // It closes the device when use returns or ctx is done, so use may block in a
-// read. health hears nil when the device is open and the cause when it is not,
-// but only when that is news.
+// read. health, if set, hears nil when the device is open and the cause when it is
+// not, but only when that is news.
 func Keep[D io.Closer](ctx context.Context, open func() (D, error), use func(context.Context, D) error, health func(error)) {
 	told, last := false, ""
 	report := func(err error) {
@@ -30,7 +32,7 @@ func Keep[D io.Closer](ctx context.Context, open func() (D, error), use func(con
 		if err != nil {
 			news = err.Error()
 		}
-		if !told || news != last {
+		if health != nil && (!told || news != last) {
 			told, last = true, news
 			health(err)
 		}
@@ -49,10 +51,7 @@ func Keep[D io.Closer](ctx context.Context, open func() (D, error), use func(con
 			return
 		}
 		report(err)
-		select {
-		case <-ctx.Done():
-		case <-time.After(pause):
-		}
+		wake.After(ctx, pause)
 	}
 }
 

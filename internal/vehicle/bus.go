@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/hw/can"
+	"github.com/ivsd/ivsd/internal/dbc"
 	"github.com/ivsd/ivsd/internal/msdblock"
 )
 
@@ -22,7 +23,7 @@ type Bus struct {
 // A Signal is one value on the bus. The lists hold raw values.
 type Signal struct {
 	ID   can.ID
-	Bits can.Signal
+	Bits dbc.Signal
 	// Timeout is zero for a signal that is sent only when something happens.
 	Timeout time.Duration
 	Invalid []int64                   // these mean "not available"

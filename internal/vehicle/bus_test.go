@@ -9,6 +9,7 @@ import (
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/can"
+	"github.com/ivsd/ivsd/internal/dbc"
 	"github.com/ivsd/ivsd/internal/msdblock"
 	"github.com/ivsd/ivsd/msd"
 )
@@ -19,7 +20,7 @@ const airbagID, bodyID = 0x50, 0x60
 // The body's is: ignition, occupants.
 func busConfig(t *testing.T) Config {
 	signal := func(id can.ID, bits string, active ...int64) *Signal {
-		s, err := can.ParseSignal(bits)
+		s, err := dbc.ParseSignal(bits)
 		if err != nil {
 			t.Fatal(err)
 		}

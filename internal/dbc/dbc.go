@@ -1,13 +1,13 @@
-package can
+// Package dbc takes signals from CAN frames, by the notation of DBC files.
+package dbc
 
 import (
 	"fmt"
 	"regexp"
 	"strconv"
-)
 
-// maxData is the longest payload, that of CAN FD, in bytes.
-const maxData = 64
+	"github.com/ivsd/ivsd/hw/can"
+)
 
 // A Signal is a value's place in a frame, as a DBC file writes it:
 //
@@ -41,8 +41,8 @@ func ParseSignal(text string) (Signal, error) {
 			return Signal{}, fmt.Errorf("%q: the brackets take a factor that is not 0, and an offset", text)
 		}
 	}
-	if _, fits := s.Raw(make([]byte, maxData)); !fits || s.length < 1 || s.length > 32 {
-		return Signal{}, fmt.Errorf("%q: a signal has 1 to 32 bits and lies within %d bytes", text, maxData)
+	if _, fits := s.Raw(make([]byte, can.MaxData)); !fits || s.length < 1 || s.length > 32 {
+		return Signal{}, fmt.Errorf("%q: a signal has 1 to 32 bits and lies within %d bytes", text, can.MaxData)
 	}
 	return s, nil
 }

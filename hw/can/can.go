@@ -1,5 +1,4 @@
-// Package can listens to a SocketCAN interface and takes signals from its frames.
-// It never sends.
+// Package can listens to a SocketCAN interface. It never sends.
 package can
 
 import (
@@ -18,8 +17,8 @@ import (
 // An ID is a frame's identifier. As in a DBC file, bit 31 marks an extended one.
 type ID uint32
 
-// ParseID takes an identifier above 0x7FF for an extended one, marked or not.
-func ParseID(n uint32) (ID, error) {
+// NewID checks an identifier. One above 0x7FF is extended, marked or not.
+func NewID(n uint32) (ID, error) {
 	if n&^unix.CAN_EFF_FLAG > unix.CAN_EFF_MASK {
 		return 0, fmt.Errorf("%#x is not a CAN identifier, which has 11 or 29 bits", n)
 	}
@@ -29,22 +28,28 @@ func ParseID(n uint32) (ID, error) {
 	return ID(n), nil
 }
 
+// MaxData is the longest payload, that of CAN FD, in bytes.
+const MaxData = 64
+
 // A Frame is a classic or CAN FD data frame.
 type Frame struct {
 	ID     ID
-	Length int
-	Data   [maxData]byte
+	Length int // how much of Data counts
+	Data   [MaxData]byte
 }
 
 // Config says what to listen to.
 type Config struct {
 	Interface string // such as "can0"; the system sets its bit rate and brings it up
 	IDs       []ID   // the kernel drops all other frames, so a busy bus costs nothing
-	Frame     func(Frame)
-	Health    func(error)
+	// Frame hears each frame with one of the IDs. While it blocks, the kernel queues them.
+	Frame func(Frame)
+	// Health, if set, hears when the interface is opened (nil), cannot be opened, or is lost.
+	Health func(error)
 }
 
-// Listen passes frames on until ctx is done.
+// Listen passes frames on until ctx is done. It waits for an interface that is
+// missing or down.
 func Listen(ctx context.Context, c Config) {
 	device.Keep(ctx, c.open, func(_ context.Context, socket *os.File) error { return c.read(socket) }, c.Health)
 }
@@ -93,7 +98,7 @@ const (
 
 // read takes one frame from each Read. An interface that goes down fails it.
 func (c Config) read(socket io.Reader) error {
-	var buf [dataOffset + maxData]byte
+	var buf [dataOffset + MaxData]byte
 	for {
 		n, err := socket.Read(buf[:])
 		if err != nil {
