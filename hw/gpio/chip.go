@@ -1,10 +1,13 @@
 package gpio
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
+	"strings"
 	"sync"
 	"time"
 
@@ -12,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/ivsd/ivsd/internal/device"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // queuedEdges is the most that the kernel will queue for a line: a second of the
@@ -90,24 +94,26 @@ func (p *Port) openInput(name Name, l Line) (*input, error) {
 
 func (p *Port) keepInput(ctx context.Context, name Name, l Line) {
 	open := func() (*input, error) { return p.openInput(name, l) }
-	device.Keep(ctx, open, func(ctx context.Context, in *input) error {
-		// The library does not tell when a chip goes away, but a reading fails.
-		ctx, fail := context.WithCancelCause(ctx)
-		defer fail(nil)
-		p.setReader(name, func() (bool, error) {
-			if ctx.Err() != nil { // Value would wait for Close, and Close for our caller
-				return false, errNoReading
-			}
-			level, err := in.Value()
-			if err != nil {
-				fail(err)
-			}
-			return level == 1, err
-		})
-		defer p.setReader(name, nil)
-		<-ctx.Done()
-		return context.Cause(ctx)
-	}, p.health(name))
+	use := func(ctx context.Context, in *input) error { return p.useInput(ctx, name, l, in.Value) }
+	device.Keep(ctx, open, use, p.health(name))
+}
+
+func (p *Port) useInput(ctx context.Context, name Name, l Line, value func() (int, error)) error {
+	ctx, fail := l.whileChipStays(ctx)
+	defer fail(nil)
+	p.setReader(name, func() (bool, error) {
+		if ctx.Err() != nil { // value would wait for Close, and Close for our caller
+			return false, errNoReading
+		}
+		level, err := value()
+		if err != nil {
+			fail(err)
+		}
+		return level == 1, err
+	})
+	defer p.setReader(name, nil)
+	<-ctx.Done()
+	return context.Cause(ctx)
 }
 
 func (p *Port) setReader(name Name, read func() (bool, error)) {
@@ -127,9 +133,36 @@ func (p *Port) keepOutput(ctx context.Context, name Name, l Line) {
 		line, err := l.request(name, gpiocdev.AsOutput(bit(p.want(name))))
 		return output{line}, err
 	}
-	device.Keep(ctx, open, func(ctx context.Context, o output) error {
-		return p.drive(ctx, name, func(active bool) error { return o.SetValue(bit(active)) })
-	}, p.health(name))
+	use := func(ctx context.Context, o output) error { return p.useOutput(ctx, name, l, o.SetValue) }
+	device.Keep(ctx, open, use, p.health(name))
+}
+
+func (p *Port) useOutput(ctx context.Context, name Name, l Line, setValue func(int) error) error {
+	ctx, stop := l.whileChipStays(ctx)
+	defer stop(nil)
+	err := p.drive(ctx, name, func(active bool) error { return setValue(bit(active)) })
+	return cmp.Or(err, context.Cause(ctx))
+}
+
+// chipInterval is how often a line's chip is looked for.
+const chipInterval = 2 * time.Second
+
+// whileChipStays ends the context when the chip's device node goes or is made anew.
+// The library does not tell of that, and a button at rest would be deaf for good.
+// Reading the line would show it too, but on an expander that clears the interrupt
+// of a waiting edge.
+func (l Line) whileChipStays(ctx context.Context) (context.Context, context.CancelCauseFunc) {
+	ctx, end := context.WithCancelCause(ctx)
+	node := "/dev/" + strings.TrimPrefix(l.Chip, "/dev/")
+	opened, _ := os.Lstat(node) // if it has gone already, no file is the same
+	go func() {
+		for wake.After(ctx, chipInterval) {
+			if now, _ := os.Lstat(node); !os.SameFile(opened, now) {
+				end(fmt.Errorf("%s has gone: check the chip's driver and power", l.Chip))
+			}
+		}
+	}()
+	return ctx, end
 }
 
 func bit(set bool) int {

@@ -30,7 +30,7 @@ const (
 // A Line is one pin.
 type Line struct {
 	Chip      string // such as "gpiochip0"
-	Offset    int
+	Offset    int    // on the chip, as gpioinfo counts
 	ActiveLow bool
 	Bias      Bias
 }
@@ -49,9 +49,10 @@ type Edge struct {
 type Config struct {
 	Socket          string // if set, it stands in for every chip
 	Inputs, Outputs map[Name]Line
-	// Edge hears each line's edges in order. While it blocks, the kernel queues them.
+	// Edge hears each input's edges in order, the first of them with the level that
+	// the line had when it was opened. While it blocks, the kernel queues them.
 	Edge func(Edge)
-	// Health hears when a line is opened (nil), cannot be opened, or is lost.
+	// Health, if set, hears when a line is opened (nil), cannot be opened, or is lost.
 	Health func(Name, error)
 }
 
@@ -66,7 +67,7 @@ type Port struct {
 	readers map[Name]func() (bool, error)
 }
 
-// New does no I/O.
+// New does no I/O; [Port.Run] does.
 func New(c Config) *Port {
 	p := &Port{
 		config: c, changed: map[Name]wake.Signal{},
@@ -79,7 +80,7 @@ func New(c Config) *Port {
 }
 
 // Run holds the lines until ctx is done. On a chip each line is requested by
-// itself, so that a wrong lamp does not cost the crash line.
+// itself, so that a wrong lamp does not cost the crash line, and again if it is lost.
 func (p *Port) Run(ctx context.Context) {
 	var wg sync.WaitGroup
 	if p.config.Socket != "" {
@@ -114,7 +115,8 @@ func (p *Port) Set(name Name, active bool) error {
 var errNoReading = errors.New("the line cannot be read")
 
 // Level reads an input from the chip. It may be ahead of the edges, which is its
-// use: it shows that one is still queued or was lost.
+// use: it shows that one is still queued or was lost. It fails for a line that is not
+// open, and on a socket.
 func (p *Port) Level(name Name) (active bool, err error) {
 	p.mu.Lock()
 	read := p.readers[name]
@@ -154,7 +156,9 @@ func (p *Port) health(names ...Name) func(error) {
 			p.mu.Lock()
 			p.open[name] = err == nil
 			p.mu.Unlock()
-			p.config.Health(name, err)
+			if p.config.Health != nil {
+				p.config.Health(name, err)
+			}
 		}
 	}
 }

@@ -2,14 +2,17 @@ package gpio
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"net"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/warthog618/go-gpiocdev"
@@ -91,6 +94,58 @@ func TestAbsentChipIsNamed(t *testing.T) {
 	if err := next(t, health); err == nil || !strings.Contains(err.Error(), "gpiochip7 line 3") {
 		t.Errorf("got %v", err)
 	}
+}
+
+func TestLineAtRestNoticesThatItsChipHasGone(t *testing.T) {
+	uses := map[string]func(*Port, context.Context, Line) error{
+		"input": func(p *Port, ctx context.Context, l Line) error {
+			return p.useInput(ctx, "button", l, func() (int, error) { return 0, nil })
+		},
+		"output": func(p *Port, ctx context.Context, l Line) error {
+			return p.useOutput(ctx, "lamp", l, func(int) error { return nil })
+		},
+	}
+	losses := map[string]func(node string) error{
+		"removed": os.Remove,
+		"made anew": func(node string) error {
+			return errors.Join(os.WriteFile(node+"~", nil, 0o600), os.Rename(node+"~", node))
+		},
+	}
+	for direction, use := range uses {
+		for how, lose := range losses {
+			node := filepath.Join(t.TempDir(), "gpiochip7")
+			synctest.Test(t, func(t *testing.T) {
+				if err := os.WriteFile(node, nil, 0o600); err != nil {
+					t.Fatal(err)
+				}
+				const stays = time.Minute + time.Second
+				time.AfterFunc(stays, func() {
+					if err := lose(node); err != nil {
+						t.Error(err)
+					}
+				})
+				ctx, stop := context.WithTimeout(t.Context(), stays+chipInterval)
+				defer stop()
+				began := time.Now()
+				err := use(New(Config{}), ctx, Line{Chip: "/dev/.." + node})
+				if took := time.Since(began); took < stays || !strings.Contains(err.Error(), "gpiochip7 has gone") {
+					t.Errorf("%s, %s: after %v: %v", direction, how, took, err)
+				}
+			})
+		}
+	}
+}
+
+func TestHealthFunctionMayBeLeftOut(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "absent")
+	synctest.Test(t, func(t *testing.T) {
+		ctx, stop := context.WithTimeout(t.Context(), time.Second)
+		defer stop()
+		p := New(Config{Socket: path, Outputs: map[Name]Line{"lamp": {}}})
+		if p.Run(ctx); p.Set("lamp", true) == nil {
+			t.Error("a lamp with no socket was set")
+		}
+	})
 }
 
 func TestKernelEventsKeepTheirTimesAndShowLosses(t *testing.T) {
