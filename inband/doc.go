@@ -5,7 +5,9 @@
 // [IVS] is the vehicle's side and [PSAP] the centre's. Each takes one 20 ms
 // [Frame] from the line, gives one back, and reports what it heard as events.
 // Neither does I/O, reads a clock or allocates after it is made, and neither is
-// safe for concurrent use.
+// safe for concurrent use. The MSD is only bytes to them: package
+// [github.com/ivsd/ivsd/msd] makes and reads it. Timers, such as how long to wait
+// for a request, are the caller's.
 //
 // # Limits
 //

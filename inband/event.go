@@ -5,12 +5,13 @@ import "fmt"
 // An Event is something that a modem heard or concluded.
 type Event struct {
 	Kind EventKind
-	// Sample counts the input samples up to the end of the signal that caused the event.
+	// Sample counts the modem's input samples, from its first up to the end of the
+	// signal that caused the event.
 	Sample int64
 
 	Mode     Mode  // of Sync, MSD and Restart
 	RV       int   // of MSD: the redundancy version that completed it, from 0
-	Bits     uint8 // of HigherAck
+	Bits     uint8 // of HigherAck: the argument of [PSAP.Acknowledge]
 	Inverted bool  // of Locked and Sync: the line inverts the signal
 }
 

@@ -1,16 +1,19 @@
 package inband_test
 
 import (
-	"bytes"
+	"encoding/hex"
 	"fmt"
+	"log"
 	"slices"
 
 	"github.com/ivsd/ivsd/inband"
+	"github.com/ivsd/ivsd/msd"
 )
 
 // Both sides back to back: the vehicle pushes, the centre asks, and the MSD is
 // acknowledged twice.
 func Example() {
+	encoded, _ := hex.DecodeString("0324101A01C614A2873C52ABA870010010089AF166285C59A4C86408FE29C16C01054010F010")
 	ivs, psap := inband.NewIVS(inband.LabTables()), inband.NewPSAP(inband.LabTables())
 	var up, down inband.Frame
 
@@ -19,8 +22,8 @@ func Example() {
 		for _, e := range ivs.Process(&up, &down) {
 			switch e.Kind {
 			case inband.Request:
-				if err := ivs.Send([]byte("an encoded MSD")); err != nil {
-					fmt.Println(err)
+				if err := ivs.Send(encoded); err != nil {
+					log.Fatal(err)
 				}
 			case inband.LinkAck, inband.HigherAck:
 				fmt.Println("IVS: ", e)
@@ -32,8 +35,12 @@ func Example() {
 			case inband.Pushed:
 				psap.Request()
 			case inband.MSD:
-				msd := psap.MSD()
-				fmt.Printf("PSAP: %q\n", bytes.TrimRight(msd[:], "\x00"))
+				received := psap.MSD()
+				m, err := msd.Decode(received[:])
+				if err != nil {
+					log.Fatal(err)
+				}
+				fmt.Println("PSAP: the vehicle is", m.VIN)
 				psap.Acknowledge(0)
 			}
 		}
@@ -42,17 +49,46 @@ func Example() {
 	// PSAP: the IVS offers an MSD
 	// PSAP: sync frame, fast mode
 	// PSAP: MSD received in RV0, fast mode
-	// PSAP: "an encoded MSD"
+	// PSAP: the vehicle is ECALLEXAMPLE02020
 	// IVS:  link-layer ACK
 	// IVS:  higher-layer ACK, bits 0000
+}
+
+// In mid-conversation the IVS listens to every frame, and takes the line from the
+// microphone only while it is sending.
+func ExampleIVS() {
+	ivs, psap := inband.NewIVS(inband.LabTables()), inband.NewPSAP(inband.LabTables())
+	var up, down, microphone inband.Frame
+
+	psap.Request() // the operator wants the latest position
+	for psap.Sending() {
+		psap.Process(&down, &up)
+
+		for _, e := range ivs.Receive(&down) {
+			switch e.Kind {
+			case inband.Request:
+				fmt.Printf("%.1f s  the cabin is muted\n", float64(e.Sample)/inband.SampleRate)
+				if err := ivs.Send([]byte("a fresh MSD")); err != nil {
+					log.Fatal(err)
+				}
+			case inband.LinkAck, inband.HigherAck, inband.Abandoned:
+				fmt.Printf("%.1f s  %v: speech is back\n", float64(e.Sample)/inband.SampleRate, e)
+			}
+		}
+		if up = microphone; ivs.Sending() {
+			ivs.Transmit(&up)
+		}
+	}
+	// Output:
+	// 1.2 s  the cabin is muted
+	// 3.2 s  link-layer ACK: speech is back
 }
 
 // A PSAP reads a stored uplink as it would a live one.
 func ExampleUplink() {
 	samples, err := inband.Uplink(inband.LabTables(), []byte{0x03, 0x24}, inband.Robust, 1)
 	if err != nil {
-		fmt.Println(err)
-		return
+		log.Fatal(err)
 	}
 	psap := inband.NewPSAP(inband.LabTables())
 	psap.Request()

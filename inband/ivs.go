@@ -82,9 +82,9 @@ func (m *IVS) begin(mode Mode, delay int) {
 	m.starts = -startsInFlight
 }
 
-// Abort ends a push or a transfer. A PSAP that goes on asking causes no further
+// Stop ends a push or a transfer. A PSAP that goes on asking causes no further
 // [Request] until it has sent an acknowledgement or paused for three messages.
-func (m *IVS) Abort() { m.state = ivsSilent }
+func (m *IVS) Stop() { m.state = ivsSilent }
 
 // Sending reports whether a push or a transfer is under way.
 func (m *IVS) Sending() bool { return m.state != ivsSilent }

@@ -86,15 +86,15 @@ func TestUnreliableStartsTakeLongerToRestart(t *testing.T) {
 	}
 }
 
-func TestAbortedRequestIsNotRepeated(t *testing.T) {
-	abort := func(m *IVS) { send(m); m.Abort() }
+func TestStoppedRequestIsNotRepeated(t *testing.T) {
+	stop := func(m *IVS) { send(m); m.Stop() }
 	endless := slices.Concat(say(10, start), say(26, nack), say(10, start), silence(2*messageSamples), say(5, start))
 	for want, signal := range map[string][]int16{
 		"locked request":                     endless,
 		"locked request lost locked request": slices.Concat(endless, silence(4*messageSamples), say(3, start)),
 		"locked request hl-ack:0 request":    slices.Concat(endless, say(2, higherAck(0)), say(3, start)),
 	} {
-		events, sent := hearAsIVS(signal, abort)
+		events, sent := hearAsIVS(signal, stop)
 		if story(events) != want || slices.Max(sent) != 0 {
 			t.Errorf("%q and a peak of %d, want %q and silence", story(events), slices.Max(sent), want)
 		}
@@ -116,19 +116,19 @@ func TestPushEnds(t *testing.T) {
 	for _, c := range []struct {
 		name     string
 		downlink []int16
-		abortAt  int
+		stopAt   int
 		frames   int
 	}{
 		{"after five messages", silence(6 * messageSamples), -1, 100},
 		{"at a request", say(6, start), -1, 60},
-		{"when aborted", silence(6 * messageSamples), 33, 33},
+		{"when stopped", silence(6 * messageSamples), 33, 33},
 	} {
 		m := NewIVS(LabTables())
 		m.Push()
 		want := frames(slices.Concat(say(5, push)[:c.frames*FrameSamples], silence(6*messageSamples)))
 		for i, in := range frames(c.downlink) {
-			if i == c.abortAt {
-				m.Abort()
+			if i == c.stopAt {
+				m.Stop()
 			}
 			if m.Process(in, in); *in != *want[i] {
 				t.Fatalf("%s: frame %d is wrong", c.name, i)

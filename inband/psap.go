@@ -7,17 +7,13 @@ const (
 	ackMessages      = 5
 )
 
-// NeverAck is the argument of [PSAP.SetLinkAcks] for a PSAP that answers even a
-// good MSD with NACKs, without end.
-const NeverAck = -1
-
 type psapState uint8
 
 const (
-	psapIdle      psapState = iota // but acknowledgements may still be due
-	psapAsking                     // STARTs
-	psapReceiving                  // NACKs
-	psapRefusing                   // NACKs, though the MSD is here
+	psapIdle        psapState = iota // but acknowledgements may still be due
+	psapAsking                       // STARTs
+	psapReceiving                    // NACKs
+	psapWithholding                  // NACKs, though the MSD is here
 )
 
 // A PSAP is the emergency centre's side of the modem. It listens for a push at
@@ -33,7 +29,7 @@ type PSAP struct {
 
 	state    psapState
 	msd      [MSDBytes]byte
-	linkAcks int // to send for each MSD
+	withhold bool
 
 	starts        int // sent for this request
 	acksDue       int
@@ -49,7 +45,6 @@ func NewPSAP(tables *Tables) *PSAP {
 	m := &PSAP{
 		detector: newDetector(),
 		listener: listener{lockMessages: psapLockMessages, push: true},
-		linkAcks: ackMessages,
 	}
 	m.receiver.code = tables.code
 	return m
@@ -64,14 +59,15 @@ func (m *PSAP) Request() {
 }
 
 // Acknowledge sends the low four bits in a higher-layer ACK, after any link-layer
-// ACKs that are due. It ends an open request.
+// ACKs that are due. It ends an open request. In an eCall, 0 accepts the MSD and 2
+// orders the IVS to hang up (EN 16062).
 func (m *PSAP) Acknowledge(bits uint8) {
 	m.state, m.higherAck, m.higherAcksDue = psapIdle, higherAck(bits), ackMessages
 }
 
-// SetLinkAcks sets how many ACKs answer each MSD from now on, in place of the
-// standard's five. It serves to test an IVS; see also [NeverAck].
-func (m *PSAP) SetLinkAcks(n int) { m.linkAcks = n }
+// WithholdAcks has even a good MSD answered with NACKs, without end, from now on.
+// It serves to test an IVS.
+func (m *PSAP) WithholdAcks() { m.withhold = true }
 
 // Stop ends a request or an acknowledgement at once.
 func (m *PSAP) Stop() { m.state, m.acksDue, m.higherAcksDue, m.sent = psapIdle, 0, 0, 0 }
@@ -119,10 +115,10 @@ func (m *PSAP) receive(in *Frame) {
 	switch {
 	case event.Kind != MSD:
 		m.state = psapAsking
-	case m.linkAcks < 0:
-		m.state = psapRefusing
+	case m.withhold:
+		m.state = psapWithholding
 	default:
-		m.state, m.acksDue = psapIdle, m.linkAcks
+		m.state, m.acksDue = psapIdle, ackMessages
 	}
 }
 

@@ -126,18 +126,19 @@ func TestPSAPAnswers(t *testing.T) {
 	t.Parallel()
 	asking := slices.Concat(say(1, start), say(3, nack))
 	for name, c := range map[string]struct {
-		linkAcks int
+		withhold bool
 		onMSD    func(*PSAP)
 		want     []int16
 	}{
-		"with ACKs":          {5, func(*PSAP) {}, slices.Concat(say(5, ack), silence(6*messageSamples))},
-		"with both kinds":    {5, func(m *PSAP) { m.Acknowledge(9) }, slices.Concat(say(5, ack), say(5, higherAck(9)), silence(messageSamples))},
-		"with the higher":    {0, func(m *PSAP) { m.Acknowledge(2) }, slices.Concat(say(5, higherAck(2)), silence(6*messageSamples))},
-		"never":              {NeverAck, func(*PSAP) {}, say(11, nack)},
-		"with a new request": {5, (*PSAP).Request, say(11, start)},
+		"with ACKs":          {false, func(*PSAP) {}, slices.Concat(say(5, ack), silence(6*messageSamples))},
+		"with both kinds":    {false, func(m *PSAP) { m.Acknowledge(9) }, slices.Concat(say(5, ack), say(5, higherAck(9)), silence(messageSamples))},
+		"never":              {true, func(*PSAP) {}, say(11, nack)},
+		"with a new request": {false, (*PSAP).Request, say(11, start)},
 	} {
 		m := NewPSAP(LabTables())
-		m.SetLinkAcks(c.linkAcks)
+		if c.withhold {
+			m.WithholdAcks()
+		}
 		m.Request()
 		var sent []int16
 		for _, frame := range frames(slices.Concat(silence(1000), uplink(t, Fast, 5)))[:15*20] {

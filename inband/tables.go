@@ -17,7 +17,8 @@ var labTables = sync.OnceValue(func() *Tables { return &Tables{fec.NewLab()} })
 // LabTables returns tables of the standard's shape but not its content.
 func LabTables() *Tables { return labTables() }
 
-// ReadTables reads a file that "ivsctl inband import" wrote, of at most 1 MiB.
+// ReadTables reads a file that "ivsctl inband import" made from the standard's
+// tables. It may have 1 MiB.
 func ReadTables(r io.Reader) (*Tables, error) {
 	text, err := io.ReadAll(io.LimitReader(r, fec.MaxFileSize+1))
 	if err != nil {

@@ -3,18 +3,16 @@ package inband
 import (
 	"fmt"
 	"math"
-
-	"github.com/ivsd/ivsd/internal/inband/fec"
 )
 
 // The audio format and the size of the payload.
 const (
-	SampleRate   = 8000
+	SampleRate   = 8000 // hertz
 	FrameSamples = 160
-	MSDBytes     = fec.MSDBytes
+	MSDBytes     = 140 // a shorter MSD is filled up with zeros
 )
 
-// A Frame is 20 ms of audio.
+// A Frame is 20 ms of linear audio.
 type Frame = [FrameSamples]int16
 
 // A Mode is the speed of the uplink.

@@ -50,7 +50,7 @@ func (m *modem) reset() {
 // move follows the switch. On a new link with no move a push starts again, but an
 // MSD does not: the PSAP has to ask on that link.
 func (m *modem) move(o orders, moved bool) {
-	m.ivs.Abort()
+	m.ivs.Stop()
 	switch {
 	case o.position == ecall.Push:
 		m.ivs.Push()

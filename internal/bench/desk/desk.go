@@ -104,7 +104,7 @@ func New(cfg Config) *Desk {
 	d := &Desk{cfg: cfg, modem: inband.NewPSAP(cfg.Tables), operator: cfg.OperatorFirst || cfg.NoModem}
 	d.ear.tell = func(name, text string) { d.tell(timeline.IVS, timeline.Voice, name, text) }
 	if cfg.NoAck {
-		d.modem.SetLinkAcks(inband.NeverAck)
+		d.modem.WithholdAcks()
 	}
 	if cfg.Pull && !cfg.NoModem {
 		d.ask()

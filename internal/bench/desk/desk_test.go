@@ -109,7 +109,7 @@ func TestAWithheldAckLastsUntilTheIVSGivesUp(t *testing.T) {
 	if !c.ivs.Sending() || !slices.Equal(c.heard, []string{"request"}) {
 		t.Fatalf("sending: %v; the IVS heard %q", c.ivs.Sending(), c.heard)
 	}
-	c.ivs.Abort()
+	c.ivs.Stop()
 	if c.run(2 * time.Second); !c.operatorSpeaks() {
 		t.Error("the operator has not taken the call")
 	}

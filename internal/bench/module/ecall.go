@@ -119,7 +119,7 @@ func (b *builtInModem) mute(limit time.Duration, expiry modemEvent) {
 }
 
 func (b *builtInModem) finish(e modemEvent) {
-	b.ivs.Abort()
+	b.ivs.Stop()
 	b.muted, b.asked, b.left = false, false, 0
 	b.report(e)
 }
