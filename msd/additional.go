@@ -10,7 +10,7 @@ import (
 // AdditionalData is a block that another specification defines.
 type AdditionalData struct {
 	OID  OID
-	Data []byte
+	Data []byte // as that specification encodes it
 }
 
 // An OID says what a block of additional data holds. It is a relative object

@@ -34,7 +34,8 @@ const (
 	notExtended      = false
 )
 
-// Encode returns the message's octets, without padding.
+// Encode returns the message's octets, without padding. The error names each field
+// that cannot be sent, as the JSON form does.
 func Encode(m Message) ([]byte, error) {
 	if err := m.check(); err != nil {
 		return nil, err
@@ -46,7 +47,7 @@ func Encode(m Message) ([]byte, error) {
 	if a := m.AdditionalData; a != nil {
 		oid, err := a.OID.octets()
 		if err != nil {
-			return nil, &fieldError{"optionalAdditionalData.oid", err}
+			return nil, blame("optionalAdditionalData.oid", err)
 		}
 		w.Octets(oid)
 		w.Octets(a.Data)
@@ -56,8 +57,8 @@ func Encode(m Message) ([]byte, error) {
 	whole.Uint(uint32(m.Version), 8)
 	whole.Octets(w.Bytes())
 	if size := len(whole.Bytes()); size > MaxSize {
-		return nil, &fieldError{"optionalAdditionalData.data",
-			fmt.Errorf("%w: it makes the MSD %d bytes long, and the limit is %d", ErrTooLong, size, MaxSize)}
+		return nil, blame("optionalAdditionalData.data",
+			fmt.Errorf("%w: it makes the MSD %d bytes long, and the limit is %d", ErrTooLong, size, MaxSize))
 	}
 	return whole.Bytes(), nil
 }

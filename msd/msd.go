@@ -21,11 +21,11 @@ const MaxSize = 140
 
 // The errors of this package wrap one of these.
 var (
-	ErrTruncated = uper.ErrTruncated
+	ErrTruncated = uper.ErrTruncated // the octets end before the message does
 	ErrVersion   = errors.New("unsupported version")
 	ErrRange     = errors.New("invalid value")
-	ErrMissing   = errors.New("missing")
-	ErrTooLong   = errors.New("too long")
+	ErrMissing   = errors.New("missing")  // a field that the version requires
+	ErrTooLong   = errors.New("too long") // over MaxSize
 )
 
 // A Message is one MSD. Optional fields are nil when absent.
@@ -40,7 +40,7 @@ type Message struct {
 	// 150 m of Location.
 	PositionCanBeTrusted bool
 	VehicleType          VehicleType
-	VIN                  string
+	VIN                  string // see CheckVIN
 	Storage              Storage
 	Timestamp            Timestamp
 	Location             Location
@@ -147,10 +147,14 @@ func CheckVIN(vin string) error {
 		return fmt.Errorf("%w: a VIN has %d characters, not %d", ErrRange, vinLength, len(characters))
 	}
 	for i, c := range characters {
-		if !strings.ContainsRune(vinAlphabet, c) {
-			return fmt.Errorf("%w: character %d of the VIN is %q; a VIN has only digits and capital letters, and never I, O or Q",
-				ErrRange, i+1, c)
+		if strings.ContainsRune(vinAlphabet, c) {
+			continue
 		}
+		remedy := "a VIN has only digits and capital letters, and never I, O or Q: check it against the vehicle's plate"
+		if strings.ContainsRune(strings.ToLower(vinAlphabet), c) {
+			remedy = "write the VIN in capital letters"
+		}
+		return fmt.Errorf("%w: character %d of the VIN is %q; %s", ErrRange, i+1, c, remedy)
 	}
 	return nil
 }

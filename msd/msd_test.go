@@ -183,3 +183,10 @@ func FuzzJSON(f *testing.F) {
 		}
 	})
 }
+
+func TestUnknownKeyWrapsASentinel(t *testing.T) {
+	var a msd.AdditionalData
+	if err := json.Unmarshal([]byte(`{"oid": "8.1", "data": "00", "date": 1}`), &a); !errors.Is(err, msd.ErrRange) {
+		t.Errorf("got %v", err)
+	}
+}

@@ -34,13 +34,19 @@ func readObject[T Message | AdditionalData](text []byte, to *T, read func(*objec
 	return nil
 }
 
+// An unknownKey lists the keys that would have been known in its place.
+type unknownKey []string
+
+func (k unknownKey) Error() string { return "unknown key; the keys here are " + strings.Join(k, ", ") }
+func (unknownKey) Unwrap() error   { return ErrRange }
+
 // finish returns the problems, with the keys that nobody asked for first: a
 // misspelt key explains a missing one.
 func (o *object) finish() []error {
 	var unknown []error
 	for _, key := range slices.Sorted(maps.Keys(o.members)) {
 		if !slices.Contains(o.known, key) {
-			unknown = append(unknown, blame(o.path+key, fmt.Errorf("unknown key; the keys here are %s", strings.Join(o.known, ", "))))
+			unknown = append(unknown, blame(o.path+key, unknownKey(o.known)))
 		}
 	}
 	return append(unknown, o.problems...)

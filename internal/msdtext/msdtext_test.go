@@ -51,6 +51,7 @@ func TestProblemsInJSONHaveTheirLines(t *testing.T) {
 		{`"vehicleDirection": 45`, `"vehicleDirection": 270`, "f:25: vehicleDirection"},
 		{`"vehicleDirection": 45`, `"vehicleDirection": 45, "timestamp": 1`, "f:25: timestamp: given twice"},
 		{`E02020`, `EO2020`, "f:10: vehicleIdentificationNumber: invalid value: character 13"},
+		{`ECALLEX`, `ecallex`, "f:10: vehicleIdentificationNumber: invalid value: character 1 of the VIN is 'e'; write the VIN in capital letters"},
 		{`"M1"`, `"M1",`, "f:9: not JSON: remove the comma"},
 		{`"M1"`, `"M1" // a car`, "f:8: not JSON: remove this comment"},
 		{`: 45`, `: "45"`, `f:25: vehicleDirection: invalid value: expected a whole number from 0 to 255, not "45"`},
