@@ -16,8 +16,11 @@ func ReadClip(path string, longest time.Duration) (*Clip, error) {
 	if err != nil {
 		return nil, err
 	}
-	if s.Len() == 0 || float64(s.Len()) > longest.Seconds()*float64(s.Rate) {
-		return nil, fmt.Errorf("%s is empty or longer than %v", path, longest)
+	switch {
+	case s.Len() == 0:
+		return nil, fmt.Errorf("%s has no samples: record it again", path)
+	case float64(s.Len()) > longest.Seconds()*float64(s.Rate):
+		return nil, fmt.Errorf("%s is longer than %v: %s", path, longest, cut)
 	}
 	mono := s.Channels[0]
 	if len(s.Channels) > 1 {

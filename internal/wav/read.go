@@ -15,6 +15,7 @@ const (
 	fileHeader  = 12 // "RIFF", size, "WAVE"
 	chunkHeader = 8  // name, size
 	convert     = "convert it with `sox IN -b 16 -e signed -r 8000 OUT.wav`"
+	cut         = "cut it with `sox IN OUT.wav trim START LENGTH`"
 )
 
 // Read reads a WAV file of at most MaxSize bytes. It takes what a recorder leaves
@@ -39,7 +40,7 @@ func read(r io.Reader, limit int) (Sound, error) {
 		return Sound{}, err
 	}
 	if len(body) > limit-fileHeader {
-		return Sound{}, fmt.Errorf("the file is larger than %d MiB: cut it with `sox IN OUT.wav trim START LENGTH`", limit>>20)
+		return Sound{}, fmt.Errorf("the file is larger than %d MiB: %s", limit>>20, cut)
 	}
 	file := riff{order, body}
 	description, data := file.find()
