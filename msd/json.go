@@ -71,10 +71,10 @@ func (m *Message) UnmarshalJSON(text []byte) error {
 				}
 			}
 		})
-		m.Timestamp = Timestamp(o.integer("timestamp", 0, math.MaxUint32))
+		m.Timestamp = Timestamp(o.measure("timestamp", "seconds since 1970 (up to the year 2106)", 0, math.MaxUint32))
 		o.nested("vehicleLocation", func(o *object) {
-			m.Location.Latitude = Milliarcseconds(o.integer("positionLatitude", math.MinInt32, math.MaxInt32))
-			m.Location.Longitude = Milliarcseconds(o.integer("positionLongitude", math.MinInt32, math.MaxInt32))
+			m.Location.Latitude = readCoordinate(o, "positionLatitude")
+			m.Location.Longitude = readCoordinate(o, "positionLongitude")
 		})
 		m.Direction = Direction(o.integer("vehicleDirection", 0, math.MaxUint8))
 		m.N1 = readDelta(o, "recentVehicleLocationN1")
@@ -96,6 +96,10 @@ func spellVehicleType(name string) VehicleType {
 		}
 	}
 	return VehicleType(name)
+}
+
+func readCoordinate(o *object, key string) Milliarcseconds {
+	return Milliarcseconds(o.measure(key, "milliarcseconds (degrees × 3600000)", math.MinInt32, math.MaxInt32))
 }
 
 func readDelta(o *object, key string) (d *Delta) {

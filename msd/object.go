@@ -85,9 +85,18 @@ func (o *object) text(key string) (s string) {
 	return s
 }
 
-// integer also takes 45.0 and 4.5e1, as other programs write them.
-func (o *object) integer(key string, lowest, highest int64) (n int64) {
-	o.required(key, fmt.Sprintf("a whole number from %d to %d", lowest, highest), func(raw json.RawMessage) bool {
+func (o *object) integer(key string, lowest, highest int64) int64 {
+	return o.whole(key, fmt.Sprintf("a whole number from %d to %d", lowest, highest), lowest, highest)
+}
+
+// measure is integer for a value that people know in another unit.
+func (o *object) measure(key, unit string, lowest, highest int64) int64 {
+	return o.whole(key, "a whole number of "+unit, lowest, highest)
+}
+
+// whole also takes 45.0 and 4.5e1, as other programs write them.
+func (o *object) whole(key, kind string, lowest, highest int64) (n int64) {
+	o.required(key, kind, func(raw json.RawMessage) bool {
 		f, err := strconv.ParseFloat(string(raw), 64)
 		n = int64(f)
 		return err == nil && f == math.Trunc(f) && f >= float64(lowest) && f <= float64(highest)
