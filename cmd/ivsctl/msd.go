@@ -86,3 +86,15 @@ The easiest way to a file is to decode an MSD with --json and edit the result.`,
 		},
 	}
 }
+
+// readHex parses an argument in hex, for which "-" stands for stdin.
+func readHex(digits string) ([]byte, error) {
+	if digits == "-" {
+		text, err := textfile.Read("-", msdtext.MaxText)
+		if err != nil {
+			return nil, err
+		}
+		digits = string(text)
+	}
+	return msdtext.ParseHex(digits)
+}

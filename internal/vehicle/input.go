@@ -102,22 +102,3 @@ func (in *input) expire(now time.Time, read func() (bool, error)) {
 		in.edge(gpio.Edge{Active: active, At: now, Gap: true})
 	}
 }
-
-// earliest ignores zero times.
-func earliest(times ...time.Time) (first time.Time) {
-	for _, t := range times {
-		if first.IsZero() || !t.IsZero() && t.Before(first) {
-			first = t
-		}
-	}
-	return first
-}
-
-func latest(a, b time.Time) time.Time {
-	if a.Before(b) {
-		return b
-	}
-	return a
-}
-
-func reached(deadline, now time.Time) bool { return !deadline.IsZero() && !now.Before(deadline) }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 )
 
 // MaxSize is the largest file that is read: 23 minutes of 48 kHz 16-bit stereo.
@@ -127,4 +128,18 @@ func (r riff) named(at int) bool {
 // fits reports whether a whole chunk is at the given offset.
 func (r riff) fits(at int) bool {
 	return r.named(at) && r.size(at) <= int64(len(r.body)-at-chunkHeader)
+}
+
+// ReadFile is Read from a file. Its errors name the file.
+func ReadFile(path string) (Sound, error) {
+	f, err := os.Open(path)
+	if err != nil {
+		return Sound{}, err
+	}
+	defer f.Close()
+	s, err := Read(f)
+	if err != nil {
+		return Sound{}, fmt.Errorf("%s: %w", path, err)
+	}
+	return s, nil
 }
