@@ -3,6 +3,7 @@ package main
 import (
 	"fmt"
 	"io"
+	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -94,7 +95,11 @@ func readHex(digits string) ([]byte, error) {
 		if err != nil {
 			return nil, err
 		}
-		digits = string(text)
+		return msdtext.ParseHex(string(text))
 	}
-	return msdtext.ParseHex(digits)
+	octets, err := msdtext.ParseHex(digits)
+	if _, absent := os.Stat(digits); err != nil && absent == nil {
+		return nil, fmt.Errorf(`%s is a file, not hex: write "- < %[1]s" to read the hex in it`, textfile.Escape(digits))
+	}
+	return octets, err
 }

@@ -13,13 +13,13 @@ const MaxText = 64 << 10
 
 // ParseHex reads bytes as logs, debuggers and C sources show them: in either
 // case, run together or apart by spaces, colons, commas or hyphens, with or
-// without 0x and quotes.
+// without 0x, quotes and braces.
 func ParseHex(text string) ([]byte, error) {
 	if len(text) > MaxText {
 		return nil, fmt.Errorf("the hex is over %d bytes long: give one MSD", MaxText)
 	}
 	var octets []byte
-	for group := range strings.FieldsFuncSeq(text, func(c rune) bool { return unicode.IsSpace(c) || strings.ContainsRune(`:,-"'`, c) }) {
+	for group := range strings.FieldsFuncSeq(text, func(c rune) bool { return unicode.IsSpace(c) || strings.ContainsRune(`:,-"'{};`, c) }) {
 		digits, marked := strings.CutPrefix(strings.ToLower(group), "0x")
 		if marked && len(digits) == 1 {
 			digits = "0" + digits

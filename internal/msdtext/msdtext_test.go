@@ -32,6 +32,9 @@ func TestHexAsPeoplePasteIt(t *testing.T) {
 			t.Fatalf("%q gave %X, %v", text.String(), got, err)
 		}
 	})
+	if got, err := ParseHex("{0x03, 0x24};"); !bytes.Equal(got, []byte{0x03, 0x24}) {
+		t.Errorf("a C initializer gave %X, %v", got, err)
+	}
 	for _, text := range []string{"", "0x", "032", "03 2 41", "O324", "00000000: 0324 .$"} {
 		if got, err := ParseHex(text); err == nil {
 			t.Errorf("%q gave %X", text, got)
