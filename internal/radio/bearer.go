@@ -77,12 +77,12 @@ func (r *Radio) Open(ctx context.Context, want ipcan.BearerKind) (ipcan.Bearer, 
 	for range len(b.events) {
 		<-b.events // about the context as it was before
 	}
-	l := &link{name: name, pdn: pdn, profile: r.module.Profile()}
+	l := &link{kind: kind, name: name, pdn: pdn, profile: r.module.Profile()}
 	release := func() {
 		r.mu.Lock()
 		defer r.mu.Unlock()
 		if r.bearers[kind] == b {
-			b.ending.Go(func() { r.release(keep, kind, l) })
+			b.ending.Go(func() { r.release(keep, l) })
 		}
 	}
 	if err == nil && len(pdn.PCSCFs) == 0 {
@@ -90,7 +90,7 @@ func (r *Radio) Open(ctx context.Context, want ipcan.BearerKind) (ipcan.Bearer, 
 	}
 	if err == nil {
 		r.awaitCard(ctx, kind)
-		if err = l.up(ctx); ctx.Err() == nil {
+		if err = r.host.up(ctx, l); ctx.Err() == nil {
 			r.cfg.Faults.Report(faultInterface, err)
 		}
 	}
@@ -117,19 +117,19 @@ func (r *Radio) awaitCard(ctx context.Context, kind cellular.ContextKind) {
 }
 
 // release ends a bearer unless keep is cancelled first, as the next Open does.
-func (r *Radio) release(keep context.Context, kind cellular.ContextKind, l *link) {
+func (r *Radio) release(keep context.Context, l *link) {
 	for try, pause := 0, releaseDelay; try < releaseTries; try, pause = try+1, releaseEvery {
 		select {
 		case <-keep.Done():
 		case <-time.After(pause):
 		}
 		if try == 0 {
-			if err := l.down(keep); err != nil {
+			if err := r.host.down(keep, l); err != nil {
 				r.log.Warn("cannot take the PDN off its interface", "cause", err)
 			}
 		}
 		// With keep done this sends nothing, but still marks the context as unused.
-		if r.module.Deactivate(keep, kind) == nil || keep.Err() != nil {
+		if r.module.Deactivate(keep, l.kind) == nil || keep.Err() != nil {
 			return
 		}
 	}

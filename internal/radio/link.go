@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -28,20 +29,81 @@ const (
 
 // A link is a PDN as the host sees it.
 type link struct {
+	kind    cellular.ContextKind
 	name    string // of the interface; empty to leave the host as it is
 	pdn     cellular.PDN
 	profile *cellular.Profile
 
 	attached bool
-	undo     []func() error
+	undo     []func() error // guarded by host.mu
 }
 
-func (l *link) up(ctx context.Context) error {
+// A host holds the link of each context. Two may share an interface, and the
+// network may give them one address.
+type host struct {
+	mu    sync.Mutex
+	links map[cellular.ContextKind]*link
+}
+
+// up joins a PDN to its interface, in place of the context's last one.
+func (h *host) up(ctx context.Context, l *link) error {
 	attach, _ := l.profile.InterfacePrograms()
 	l.attached = true
 	if err := l.run(ctx, attach); err != nil || l.name == "" {
 		return err
 	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if err := ctx.Err(); err != nil {
+		return err // the context may be a later attempt's by now
+	}
+	if last := h.links[l.kind]; last != nil {
+		_ = h.clear(last) // what is left of it does not stop a call
+	}
+	if h.links == nil {
+		h.links = map[cellular.ContextKind]*link{}
+	}
+	h.links[l.kind] = l
+	return h.configure(l)
+}
+
+// down undoes what up did. With ctx done it leaves the detach program out: the
+// next bearer is about to attach.
+func (h *host) down(ctx context.Context, l *link) error {
+	h.mu.Lock()
+	err := h.clear(l)
+	h.mu.Unlock()
+	if _, detach := l.profile.InterfacePrograms(); l.attached && ctx.Err() == nil {
+		err = errors.Join(err, l.run(ctx, detach))
+	}
+	return err
+}
+
+func (h *host) clear(l *link) error {
+	if h.links[l.kind] != l {
+		return nil
+	}
+	delete(h.links, l.kind)
+	var errs []error
+	for _, undo := range slices.Backward(l.undo) {
+		if err := undo(); !errors.Is(err, unix.ENODEV) && !errors.Is(err, unix.ESRCH) {
+			errs = append(errs, err)
+		}
+	}
+	return errors.Join(errs...)
+}
+
+// needs reports whether any link has addr on the named interface.
+func (h *host) needs(name string, addr netip.Addr) bool {
+	for _, l := range h.links {
+		if l.name == name && slices.Contains(l.pdn.Addrs, addr) {
+			return true
+		}
+	}
+	return false
+}
+
+func (h *host) configure(l *link) error {
 	device, err := netlink.LinkByName(l.name)
 	if err != nil {
 		return fmt.Errorf("interface %s: %w", l.name, err)
@@ -56,7 +118,7 @@ func (l *link) up(ctx context.Context) error {
 	// One family is enough for a call.
 	var errs []error
 	for _, addr := range l.pdn.Addrs {
-		if err := l.route(device, addr); err != nil {
+		if err := h.route(l, device, addr); err != nil {
 			errs = append(errs, fmt.Errorf("interface %s: %w", l.name, err))
 		}
 	}
@@ -66,23 +128,28 @@ func (l *link) up(ctx context.Context) error {
 	return errs[0]
 }
 
-func (l *link) route(device netlink.Link, addr netip.Addr) error {
+func (h *host) route(l *link, device netlink.Link, addr netip.Addr) error {
 	family := netlink.FAMILY_V6
 	if addr.Is4() {
 		family = netlink.FAMILY_V4
 	}
-	host := &net.IPNet{IP: addr.AsSlice(), Mask: net.CIDRMask(addr.BitLen(), addr.BitLen())}
+	own := &net.IPNet{IP: addr.AsSlice(), Mask: net.CIDRMask(addr.BitLen(), addr.BitLen())}
 
 	// The address is ours alone, and duplicate detection would cost a second.
-	address := &netlink.Addr{IPNet: host, Flags: unix.IFA_F_NODAD | unix.IFA_F_NOPREFIXROUTE}
+	address := &netlink.Addr{IPNet: own, Flags: unix.IFA_F_NODAD | unix.IFA_F_NOPREFIXROUTE}
 	if err := netlink.AddrReplace(device, address); err != nil {
 		return fmt.Errorf("setting the address: %w", err)
 	}
-	l.undo = append(l.undo, func() error { return netlink.AddrDel(device, address) })
+	l.undo = append(l.undo, func() error {
+		if h.needs(l.name, addr) {
+			return nil
+		}
+		return netlink.AddrDel(device, address)
+	})
 
 	route := &netlink.Route{
 		LinkIndex: device.Attrs().Index, Table: firstTable + l.pdn.CID, Scope: netlink.SCOPE_LINK,
-		Dst: &net.IPNet{IP: make(net.IP, len(host.IP)), Mask: net.CIDRMask(0, addr.BitLen())},
+		Dst: &net.IPNet{IP: make(net.IP, len(own.IP)), Mask: net.CIDRMask(0, addr.BitLen())},
 	}
 	// Only an interface that poses as Ethernet needs a next hop.
 	i := slices.IndexFunc(l.pdn.Gateways, func(g netip.Addr) bool { return g.Is4() == addr.Is4() && g != addr })
@@ -95,27 +162,12 @@ func (l *link) route(device netlink.Link, addr netip.Addr) error {
 	l.undo = append(l.undo, func() error { return netlink.RouteDel(route) })
 
 	rule := netlink.NewRule()
-	rule.Family, rule.Src, rule.Table, rule.Priority = family, host, route.Table, rulePriority
+	rule.Family, rule.Src, rule.Table, rule.Priority = family, own, route.Table, rulePriority
 	if err := netlink.RuleAdd(rule); err != nil && !errors.Is(err, unix.EEXIST) {
 		return fmt.Errorf("setting the routing rule: %w", err)
 	}
 	l.undo = append(l.undo, func() error { return netlink.RuleDel(rule) })
 	return nil
-}
-
-// down undoes what up did. With ctx done it leaves the detach program out: the
-// next bearer is about to attach.
-func (l *link) down(ctx context.Context) error {
-	var errs []error
-	for _, undo := range slices.Backward(l.undo) {
-		if err := undo(); !errors.Is(err, unix.ENODEV) && !errors.Is(err, unix.ESRCH) {
-			errs = append(errs, err)
-		}
-	}
-	if _, detach := l.profile.InterfacePrograms(); l.attached && ctx.Err() == nil {
-		errs = append(errs, l.run(ctx, detach))
-	}
-	return errors.Join(errs...)
 }
 
 // run runs a profile's program, with no shell. Its output is not kept, because

@@ -72,10 +72,11 @@ func TestLinkHasARouteOfItsOwn(t *testing.T) {
 
 	addr := netip.MustParseAddr
 	pdn := cellular.PDN{CID: 3, MTU: 1400, Addrs: []netip.Addr{addr("192.0.2.10"), addr("2001:db8::a")}, Gateways: []netip.Addr{addr("192.0.2.1"), addr("fe80::1")}}
-	var l link
+	var l *link
+	var h *host
 	for range 2 { // the second time over what a killed daemon left
-		l = link{name: "wwan0", pdn: pdn, profile: must(cellular.LoadProfile("3gpp"))}
-		if err := l.up(t.Context()); err != nil {
+		h, l = new(host), &link{name: "wwan0", pdn: pdn, profile: must(cellular.LoadProfile("3gpp"))}
+		if err := h.up(t.Context(), l); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -92,9 +93,48 @@ func TestLinkHasARouteOfItsOwn(t *testing.T) {
 	if mtu := must(netlink.LinkByName("wwan0")).Attrs().MTU; mtu != pdn.MTU {
 		t.Errorf("MTU %d", mtu)
 	}
-	if err := l.down(t.Context()); err != nil || state() != before {
+	if err := h.down(t.Context(), l); err != nil || state() != before {
 		t.Errorf("%v; left behind:\n%s\nbefore:\n%s", err, state(), before)
 	}
+}
+
+func TestAddressStaysAsLongAsAPDNHasIt(t *testing.T) {
+	if !inOwnNetwork(t) {
+		return
+	}
+	if netlink.LinkAdd(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "wwan0"}, PeerName: "eth0"}) != nil {
+		testenv.Missing(t, "veth devices")
+	}
+	var h host
+	wwan := must(netlink.LinkByName("wwan0"))
+	up := func(kind cellular.ContextKind, cid int, addr string) *link {
+		pdn := cellular.PDN{CID: cid, Addrs: []netip.Addr{netip.MustParseAddr(addr)}}
+		l := &link{kind: kind, name: "wwan0", pdn: pdn, profile: must(cellular.LoadProfile("3gpp"))}
+		if err := h.up(t.Context(), l); err != nil {
+			t.Fatal(err)
+		}
+		return l
+	}
+	downLeaves := func(l *link, want string) {
+		t.Helper()
+		err := h.down(t.Context(), l)
+		var got []string
+		for _, a := range must(netlink.AddrList(wwan, netlink.FAMILY_V4)) {
+			got = append(got, a.IP.String())
+			if _, err := netlink.RouteGetWithOptions(net.ParseIP("203.0.113.1"), &netlink.RouteGetOptions{SrcAddr: a.IP}); err != nil {
+				t.Errorf("from %s: %v", a.IP, err)
+			}
+		}
+		if err != nil || strings.Join(got, " ") != want {
+			t.Errorf("%v; the interface has %q, want %q", err, got, want)
+		}
+	}
+
+	normal, emergency := up(cellular.IMSContext, 3, "192.0.2.10"), up(cellular.EmergencyContext, 2, "192.0.2.10")
+	downLeaves(normal, "192.0.2.10")
+	next := up(cellular.EmergencyContext, 2, "192.0.2.11") // before the last attempt has let go
+	downLeaves(emergency, "192.0.2.11")
+	downLeaves(next, "")
 }
 
 func TestAttachPrograms(t *testing.T) {
@@ -104,14 +144,14 @@ func TestAttachPrograms(t *testing.T) {
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	l := link{pdn: cellular.PDN{CID: 3}, profile: must(cellular.LoadProfile(path))}
-	if err := l.up(t.Context()); err != nil {
+	h, l := new(host), &link{pdn: cellular.PDN{CID: 3}, profile: must(cellular.LoadProfile(path))}
+	if err := h.up(t.Context(), l); err != nil {
 		t.Fatal(err)
 	}
-	if err := l.up(t.Context()); err == nil || !strings.Contains(err.Error(), "mkdir: exit status 1") {
+	if err := h.up(t.Context(), l); err == nil || !strings.Contains(err.Error(), "mkdir: exit status 1") {
 		t.Errorf("a failing program gives %v", err)
 	}
-	if err := l.down(t.Context()); err != nil || len(must(os.ReadDir(dir))) != 1 {
+	if err := h.down(t.Context(), l); err != nil || len(must(os.ReadDir(dir))) != 1 {
 		t.Errorf("not detached: %v", err)
 	}
 }

@@ -39,6 +39,7 @@ type Radio struct {
 	cfg    Config
 	log    *slog.Logger
 	wake   wake.Signal
+	host   host
 	// life outlasts any one request, and ends with Run.
 	life context.Context
 	end  context.CancelFunc
