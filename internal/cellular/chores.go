@@ -201,14 +201,10 @@ func (e *errand) setUp() {
 			e.log.Debug("the module refuses a set-up command of its profile", "command", command)
 		}
 	}
-	if reply, _ := e.ask("AT+CFUN?"); radioOff(reply.Row("+CFUN").Int(0)) {
-		e.timeout = 15 * time.Second
-		e.tell("AT+CFUN=1")
+	if reply, _ := e.ask("AT+CFUN?"); radioOff(reply.Row("+CFUN").Int(0)) && !e.Status().radioOff {
+		e.note(e.switchRadioOn(e.ctx, e.priority))
 	}
 }
-
-// radioOff reads the <fun> of TS 27.007 8.2. Higher values are the vendors' own.
-func radioOff(fun int) bool { return fun == 0 || (fun >= 2 && fun <= 4) }
 
 func (e *errand) readIdentity() {
 	isIMEI := func(s string) bool { return decimal(s, 14, 16) }
@@ -273,8 +269,7 @@ func (m *Module) newsDue() (call, registration bool) {
 	if m.talks || s.Health != nil {
 		return false, false
 	}
-	searching := s.CS.Stat == Searching || s.EPS.Stat == Searching || s.NR.Stat == Searching
-	return m.expectCall, searching && !s.Registered() && s.Card.State == CardReady
+	return m.expectCall, s.Searching() && !s.Registered() && s.Card.State == CardReady
 }
 
 func (e *errand) lookOut() {

@@ -69,6 +69,9 @@ func (m *Module) Dial(ctx context.Context, o Order) (Placed, error) {
 	defer cancel()
 	m.beginDial(ctx)
 	defer m.endDial()
+	if m.Status().radioOff {
+		_ = m.switchRadioOn(ctx, modem.Dial) // the dial is worth a try in any case
+	}
 	err := ErrNoNumber
 	for _, w := range m.cfg.Profile.waysFor(o) {
 		commands, usable := o.render(w.Commands)

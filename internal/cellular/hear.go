@@ -66,7 +66,7 @@ func (m *Module) hearNetwork(name string, f modem.Fields) {
 	switch name {
 	case "+COPS":
 		m.update(func(s *Status) {
-			s.Deregistered, s.PLMN = f.Int(0) == 2, ""
+			s.Deregistered, s.PLMN = f.Int(0) == 2 || s.radioOff, ""
 			if decimal(f.Text(2), 5, 6) {
 				s.PLMN = f.Text(2)
 			}

@@ -163,6 +163,9 @@ func (m *Module) setHealth(err error) {
 			}
 		case err == nil:
 			m.busyUntil = time.Time{}
+			if limit := time.Now().Add(redialGrace); m.dialOwed.After(limit) {
+				m.dialOwed = limit
+			}
 		}
 	})
 	if gone && !wasGone {

@@ -2,10 +2,7 @@ package cellular
 
 import (
 	"context"
-	"errors"
-	"fmt"
 	"strings"
-	"time"
 
 	"github.com/ivsd/ivsd/hw/modem"
 )
@@ -106,41 +103,3 @@ func (m *Module) Refresh(ctx context.Context) {
 // RefreshSoon is Refresh in the background.
 func (m *Module) RefreshSoon() { m.schedule(readRegistration) }
 
-// ErrInCall refuses what would cut a call off.
-var ErrInCall = errors.New("the module is carrying a call")
-
-// selectionTime is the longest that manuals allow +COPS.
-const selectionTime = 180 * time.Second
-
-// Register lets the module choose a network and register with it. Not during a
-// call, which that could cut off or leave without control.
-func (m *Module) Register(ctx context.Context) error {
-	if m.mayCarryCall() {
-		if err := m.confirmNoCall(ctx); err != nil {
-			return err
-		}
-	}
-	return m.selectNetwork(ctx, modem.Awaited, false)
-}
-
-// Deregister takes the module off the network and keeps it off. Unlike +CFUN=4,
-// it leaves the receiver on.
-func (m *Module) Deregister(ctx context.Context) error {
-	if err := m.confirmNoCall(ctx); err != nil {
-		return err
-	}
-	return m.selectNetwork(ctx, modem.Background, true)
-}
-
-func (m *Module) selectNetwork(ctx context.Context, priority modem.Priority, none bool) error {
-	command := "AT+COPS=0"
-	if none {
-		command = "AT+COPS=2"
-	}
-	if err := m.slow(ctx, priority, command, selectionTime); err != nil {
-		return fmt.Errorf("%s: %w", command, err)
-	}
-	m.Refresh(ctx)
-	m.update(func(s *Status) { s.Deregistered = none })
-	return nil
-}

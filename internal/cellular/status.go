@@ -27,7 +27,7 @@ type Status struct {
 	CS, EPS, NR Registration
 	// PLMN is the serving network's MCC and MNC, or empty.
 	PLMN string
-	// Deregistered is set while the module is under +COPS=2.
+	// Deregistered is set while the module is told to keep off the network.
 	Deregistered bool
 	// EMS and VoIMS come with the registration. Without one, No means "not told".
 	EMS, VoIMS ecall.Support
@@ -35,6 +35,8 @@ type Status struct {
 	ECL ecall.Support
 	// NetworkNumbers are the local emergency numbers of +CEN.
 	NetworkNumbers []string
+
+	radioOff bool // Deregister has switched it off, or may have
 }
 
 func unknownStatus(health error) Status {
@@ -48,6 +50,11 @@ func (s Status) Absent() bool { return s.Health != nil && !stalled(s.Health) }
 // Registered reports whether the module has normal service in any domain.
 func (s Status) Registered() bool {
 	return s.CS.Stat.Registered() || s.EPS.Stat.Registered() || s.NR.Stat.Registered()
+}
+
+// Searching reports whether the module is looking for a network in any domain.
+func (s Status) Searching() bool {
+	return s.CS.Stat == Searching || s.EPS.Stat == Searching || s.NR.Stat == Searching
 }
 
 // alwaysEmergency is TS 22.101 10.1.1 a) and c). The latter count only without a

@@ -7,7 +7,6 @@ import (
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/modem"
-
 	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
 )
@@ -24,10 +23,17 @@ const (
 	wakePoll = 500 * time.Millisecond
 	// A command that has not had its effect is repeated after a pause that doubles.
 	firstRetry, lastRetry = time.Second, time.Minute
+	// A command with no result and no search to show for it may have been swallowed.
+	// It is given up after firstPatience, in time for another within wakeTime. Each
+	// next one gets twice as long, in case the module is only slow.
+	firstPatience = 5 * time.Second
+	// A registration that waits for the end of a call is tried this often, because
+	// a call-back may follow at once.
+	inCallRetry = 2 * time.Second
 )
 
-// dormancy is eCall-only mode as the host carries it out, with +COPS. It belongs
-// to Run.
+// dormancy is eCall-only mode as the host carries it out, by Register and
+// Deregister. It belongs to Run.
 type dormancy struct {
 	module *cellular.Module
 	faults *fault.Set
@@ -39,13 +45,15 @@ type dormancy struct {
 	cancel context.CancelFunc // of the command under way, if any
 	done   chan error
 
+	patience    time.Duration
+	giveUpAt    time.Time // for the command under way
 	pause       time.Duration
 	retryAt     time.Time
 	wakingUntil time.Time
 }
 
 func newDormancy(m *cellular.Module, faults *fault.Set) *dormancy {
-	return &dormancy{module: m, faults: faults, done: make(chan error, 1), pause: firstRetry}
+	return &dormancy{module: m, faults: faults, done: make(chan error, 1), pause: firstRetry, patience: firstPatience}
 }
 
 // steer brings the module to where it should be, and back if it strays.
@@ -54,8 +62,13 @@ func (d *dormancy) steer(ctx context.Context, s cellular.Status, off bool, resta
 	if off != d.off || (off && restarts != d.restarts) {
 		d.stop()
 		d.off, d.owed, d.pause, d.retryAt = off, true, firstRetry, time.Time{}
+		d.patience = firstPatience
 	}
 	d.restarts = restarts
+	if d.cancel != nil && !now.Before(d.giveUpAt) && !s.Searching() {
+		d.stop()
+		d.patience *= 2
+	}
 	answers := s.Health == nil && (s.Answered || s.Surveyed)
 	if d.cancel != nil || !answers || now.Before(d.retryAt) {
 		return
@@ -77,6 +90,7 @@ func (d *dormancy) steer(ctx context.Context, s cellular.Status, off bool, resta
 
 func (d *dormancy) start(ctx context.Context, command func(context.Context) error) {
 	ctx, d.cancel = context.WithCancel(ctx)
+	d.giveUpAt = time.Now().Add(d.patience)
 	go func() { d.done <- command(ctx) }()
 }
 
@@ -92,6 +106,9 @@ func (d *dormancy) finished(err error) {
 	d.cancel()
 	d.cancel = nil
 	d.owed = err != nil
+	if !d.off && errors.Is(err, cellular.ErrInCall) {
+		d.pause = inCallRetry
+	}
 	d.retryAt = time.Now().Add(d.pause)
 	d.pause = min(2*d.pause, lastRetry)
 	if modem.Refused(err) {

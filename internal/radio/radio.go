@@ -123,7 +123,7 @@ func (r *Radio) Run(ctx context.Context) {
 		}
 
 		timer.Stop()
-		if due := soonest(now, readyBy, busyLimit, dormancy.retryAt, dormancy.wakingUntil); !due.IsZero() {
+		if due := soonest(now, readyBy, busyLimit, dormancy.retryAt, dormancy.giveUpAt, dormancy.wakingUntil); !due.IsZero() {
 			timer.Reset(due.Sub(now))
 		}
 		select {

@@ -35,6 +35,10 @@ type rig struct {
 }
 
 func newRig(t *testing.T, open cellular.Opener, profile string, cfg Config) *rig {
+	return newRigWith(t, cellular.Config{Open: open}, profile, cfg)
+}
+
+func newRigWith(t *testing.T, driver cellular.Config, profile string, cfg Config) *rig {
 	p, err := cellular.LoadProfile(profile)
 	if err != nil {
 		t.Fatal(err)
@@ -45,7 +49,8 @@ func newRig(t *testing.T, open cellular.Opener, profile string, cfg Config) *rig
 		defer r.seen.Unlock()
 		r.coverages = append(r.coverages, c)
 	}
-	r.Radio = New(cellular.New(cellular.Config{Open: open, Profile: p}, log), cfg, log)
+	driver.Profile = p
+	r.Radio = New(cellular.New(driver, log), cfg, log)
 	return r
 }
 
@@ -439,6 +444,92 @@ func TestAttemptThatWasGivenUpLeavesTheNextItsBearer(t *testing.T) {
 		time.Sleep(time.Second)
 		if len(current.Events) != 1 {
 			t.Error("the bearer was no longer up and watched")
+		}
+	})
+}
+
+func TestModuleThatRefusesToDeregisterHasItsRadioSwitchedOff(t *testing.T) {
+	for _, refused := range []string{"+COPS=2", "+COPS="} {
+		synctest.Test(t, func(t *testing.T) {
+			sim, open := bench(t, module.Config{Setup: module.Setup{Refuse: []string{refused}}, Card: card.Spec{ECallOnly: true}})
+			r := newRig(t, open, "bench", Config{}).start()
+			awake := full
+			awake.ECallOnly = true
+			for _, upset := range []func(){
+				func() {},
+				func() { sim.Restart(time.Second) },
+				func() { sim.SetMode(module.Mute); time.Sleep(70 * time.Second); sim.SetMode(module.Normal) },
+			} {
+				upset()
+				if time.Sleep(time.Minute); sim.Registered() {
+					t.Fatal("registered with no trigger")
+				}
+				r.StayAttached(true)
+				time.Sleep(time.Second)
+				r.wantCoverage(awake)
+				r.wantFaults()
+				r.StayAttached(false)
+			}
+
+			time.Sleep(time.Second)
+			if _, err := r.module.Dial(t.Context(), cellular.Order{Service: ecall.ToEmergency}); err != nil {
+				t.Errorf("a dial that does not wait for the registration gives %v", err)
+			}
+		})
+	}
+}
+
+func TestModuleThatCannotLeaveTheNetworkIsAFault(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		_, open := bench(t, module.Config{Setup: module.Setup{Refuse: []string{"+COPS=2", "+CFUN=4"}}, Card: card.Spec{ECallOnly: true}})
+		newRig(t, open, "bench", Config{}).start().wantFaults(faultAttach)
+	})
+}
+
+func TestSwallowedSelectionIsRepeated(t *testing.T) {
+	for _, secondPort := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			sim, open := bench(t, module.Config{Card: card.Spec{ECallOnly: true}})
+			driver := cellular.Config{Open: open}
+			if secondPort {
+				driver.OpenAux = func() (io.ReadWriteCloser, error) { return sim.Open(module.Aux) }
+			}
+			r := newRigWith(t, driver, "bench", Config{}).start()
+			for _, attached := range []bool{true, false} {
+				sim.SetMode(module.Mute)
+				r.StayAttached(attached)
+				synctest.Wait()
+				sim.SetMode(module.Normal)
+				if time.Sleep(wakeTime - time.Second); sim.Registered() != attached {
+					t.Errorf("second port %t: registered %t", secondPort, !attached)
+				}
+			}
+		})
+	}
+}
+
+func TestSlowSelectionIsLetFinishInTheEnd(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		slow := module.Setup{Slow: map[string]time.Duration{"+COPS=0": 30 * time.Second}, Abortable: true}
+		sim, open := bench(t, module.Config{Setup: slow, Card: card.Spec{ECallOnly: true}})
+		newRig(t, open, "bench", Config{}).start().StayAttached(true)
+		if time.Sleep(80 * time.Second); !sim.Registered() {
+			t.Error("not registered")
+		}
+	})
+}
+
+func TestRegistrationThatACallHeldUpFollowsItsEnd(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, open := bench(t, module.Config{Card: card.Spec{ECallOnly: true}})
+		r := newRig(t, open, "bench", Config{}).start()
+		_ = sim.Handover() // any live call will do
+		synctest.Wait()
+		r.StayAttached(true)
+		time.Sleep(130 * time.Second)
+		_ = sim.Release(module.NormalClearing)
+		if time.Sleep(3 * time.Second); !sim.Registered() {
+			t.Error("the PSAP cannot call back")
 		}
 	})
 }

@@ -160,9 +160,7 @@ func (w *world) attend(c module.Call, fresh bool, dropped *bool) {
 // afterwards follows the unit through T9 and T10.
 func (w *world) afterwards() {
 	calls := w.calls()
-	// A module that has swallowed AT+COPS=0 looks like one that is still at it, for 3 min.
-	reachable := w.card.Subscribed() && (!w.card.ECallOnly || w.soundAgain.IsZero())
-	if n := len(calls); n > 0 && !w.recordsLost && reachable {
+	if n := len(calls); n > 0 && !w.recordsLost && w.card.Subscribed() {
 		if last := calls[n-1]; last.Emergency && !last.Answered.IsZero() && !last.EndedByHost && time.Since(last.Ended) < 5*time.Second {
 			w.meet("call-back answered in T9")
 			time.Sleep(time.Until(last.Ended.Add(w.t9 * 56 / 60)))

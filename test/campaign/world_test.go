@@ -69,8 +69,8 @@ func newWorld(seed uint64, verbose bool) *world {
 	w.radio = module.New(module.Config{
 		Setup: w.module, Card: w.card, PCSCFs: []netip.Addr{netip.MustParseAddr("127.0.0.2")}, Timeline: w.wire,
 	})
-	w.note("%s, module's modem %t, second port %t, reset line %t, ECL %q, quirks %v, coverage %s, card %s, rules %+v",
-		w.module.Dialect, w.moduleModem, w.auxPort, w.resetLine, w.ecl, w.module.Quirks, w.coverage, w.card, w.rules)
+	w.note("%s, module's modem %t, second port %t, reset line %t, ECL %q, quirks %v, refuses %v, coverage %s, card %s, rules %+v",
+		w.module.Dialect, w.moduleModem, w.auxPort, w.resetLine, w.ecl, w.module.Quirks, w.module.Refuse, w.coverage, w.card, w.rules)
 	w.meet("profile " + string(w.module.Dialect))
 	w.start()
 	return w
@@ -104,6 +104,10 @@ func (w *world) chooseSetup() {
 	switch w.dice.IntN(10) {
 	case 0, 1, 2:
 		w.card.ECallOnly = true
+		if w.oneIn(4) {
+			w.module.Refuse = []string{"+COPS=2"}
+			w.meet("module that refuses to deregister")
+		}
 	case 3:
 		if w.rules.Live {
 			w.card.State = oneOf(w, card.Absent, card.Locked)
