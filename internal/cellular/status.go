@@ -57,14 +57,17 @@ func (s Status) Searching() bool {
 	return s.CS.Stat == Searching || s.EPS.Stat == Searching || s.NR.Stat == Searching
 }
 
-// alwaysEmergency is TS 22.101 10.1.1 a) and c). The latter count only without a
+// fixedNumbers is TS 22.101 10.1.1 a) and c). The latter count only without a
 // card, but a card can fail between our check and the module's.
-var alwaysEmergency = []string{"112", "911", "000", "08", "110", "999", "118", "119"}
+var fixedNumbers = []string{"112", "911", "000", "08", "110", "999", "118", "119"}
+
+// AlwaysEmergency is IsEmergencyNumber for any card and any network.
+func AlwaysEmergency(number string) bool { return Status{}.IsEmergencyNumber(number) }
 
 // IsEmergencyNumber reports whether dialling number could reach a PSAP.
 func (s Status) IsEmergencyNumber(number string) bool {
 	listed := func(digits string) bool {
-		return slices.Contains(alwaysEmergency, digits) || slices.Contains(s.Card.EmergencyNumbers, digits) ||
+		return slices.Contains(fixedNumbers, digits) || slices.Contains(s.Card.EmergencyNumbers, digits) ||
 			slices.Contains(s.NetworkNumbers, digits)
 	}
 	digits := withoutSeparators(number)

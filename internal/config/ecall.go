@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/internal/cellular"
 )
 
 // The values of ecall.emergency_calls.
@@ -77,16 +78,14 @@ var (
 	numberForm = regexp.MustCompile(`^\+?[0-9]{1,20}$`)
 	uriForm    = regexp.MustCompile(`^(?i:sips?|tel):([\w.!~*'()%&=+$,;?/:@\[\]-]+)$`)
 
-	// These are emergency numbers on any handset, or on one with no SIM (TS 22.101 10.1.1).
-	emergencyNumbers = []string{"112", "911", "000", "08", "110", "118", "119", "999"}
-	errEmergency     = errors.New(`an emergency number cannot stand here: only emergency_calls = "live" rings one`)
+	errEmergency = errors.New(`an emergency number cannot stand here: only emergency_calls = "live" rings one`)
 )
 
 func checkNumber(number string) error {
 	switch {
 	case number != "" && !numberForm.MatchString(number):
 		return errors.New("not a telephone number: write up to 20 digits with no spaces, after an optional +")
-	case slices.Contains(emergencyNumbers, strings.TrimPrefix(number, "+")):
+	case cellular.AlwaysEmergency(number):
 		return errEmergency
 	}
 	return nil
@@ -104,7 +103,7 @@ func checkURI(uri string) error {
 		return errors.New(`not a SIP or tel URI: write one such as "sip:test@ecall.example"`)
 	}
 	user := m[1][:strings.IndexAny(m[1]+";", "@;")]
-	if slices.Contains(emergencyNumbers, strings.Trim(strings.NewReplacer("-", "", ".", "").Replace(user), "+")) {
+	if cellular.AlwaysEmergency(user) {
 		return errEmergency
 	}
 	return nil
