@@ -441,3 +441,19 @@ func TestProfileNamesTheModulesWordForAHangUp(t *testing.T) {
 		})
 	}
 }
+
+func TestRefusalIsReportedAtOnceAndAfterTwoCommands(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		sim.Run("ATD", func(string) string { sim.On("AT+CLCC", attest.OK("+CLCC: 1,0,2,0,0")); return attest.OK() })
+		s := newRig(t, sim.Open, "bench", false).start().call(crash)
+		s.after(time.Millisecond, "")
+		before := len(sim.Texts("AT"))
+		sim.On("AT+CLCC", attest.OK())
+		sim.Say(attest.Lines("%LABCALL: 1,6", "NO CARRIER"))
+		s.after(0, "failed")
+		if got := sim.Texts("AT")[before:]; !slices.Equal(got, []string{"AT+CLCC", "AT+CEER"}) {
+			t.Errorf("sent %q", got)
+		}
+	})
+}

@@ -6,9 +6,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/modem"
-
 	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
 	"github.com/ivsd/ivsd/internal/cellular"
 )
 
@@ -194,8 +193,18 @@ func (c *call) await(ctx context.Context, n *news, polled time.Time, soon bool) 
 	case e := <-c.events:
 		n.add(e)
 		c.cued = cmp.Or(c.cued, time.Now())
-		if time.Since(polled) < pollGap && n.ended == "" {
-			time.Sleep(pollGap)
+		c.keepGap(n, polled)
+	}
+}
+
+// keepGap waits out pollGap, unless the module says that the call has ended.
+func (c *call) keepGap(n *news, polled time.Time) {
+	for gap := time.After(pollGap - time.Since(polled)); n.ended == ""; {
+		select {
+		case e := <-c.events:
+			n.add(e)
+		case <-gap:
+			return
 		}
 	}
 }

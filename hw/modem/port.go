@@ -22,7 +22,7 @@ type Priority int
 
 // The priorities.
 const (
-	Background  Priority = iota // nobody is waiting for it
+	Background  Priority = iota // nobody is waiting for it, so it leaves others room to follow each other
 	Awaited                     // somebody is waiting for it
 	CallControl                 // follows, answers or ends a call
 	Dial                        // starts a call
@@ -32,6 +32,9 @@ const (
 	defaultTimeout = 3 * time.Second
 	// patience is how long a running command may keep an urgent one waiting.
 	patience = 300 * time.Millisecond
+	// lull is how long the port is kept free after a command that somebody waited
+	// for. Its successor is usually on the way, and must not find the port busy.
+	lull = 5 * time.Millisecond
 	// openWait is how long an urgent command waits for a closed port.
 	openWait = 1500 * time.Millisecond
 )

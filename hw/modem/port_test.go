@@ -243,3 +243,21 @@ func TestResultsThatAreNumericOrOffAreSwitchedOn(t *testing.T) {
 		})
 	}
 }
+
+func TestBackgroundDoesNotSlipBetweenAwaitedCommands(t *testing.T) {
+	withPort(t, func(r *rig) {
+		r.module.Run("AT+A", func(string) string { time.Sleep(time.Second); return attest.OK() })
+		go func() {
+			time.Sleep(time.Second / 2)
+			_, _ = r.ask("AT+B")
+		}()
+		for range 2 {
+			_, _ = r.Do(r.t.Context(), Command{Text: "AT+A", Priority: Awaited})
+			time.Sleep(lull / 2)
+		}
+		time.Sleep(lull)
+		if got := r.module.Texts("AT"); !slices.Equal(got, []string{"AT+A", "AT+A", "AT+B"}) {
+			t.Errorf("sent %q", got)
+		}
+	})
+}

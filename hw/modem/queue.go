@@ -69,16 +69,19 @@ func (p *Port) remove(r *request) bool {
 	return i >= 0
 }
 
-// next takes the most urgent command out of the queue.
-func (p *Port) next() *request {
+// next takes the most urgent command out of the queue. In a lull it holds one of
+// priority Background back.
+func (p *Port) next(inLull bool) (r *request, held bool) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	if len(p.queue) == 0 {
-		return nil
+		return nil, false
 	}
-	r := p.queue[0]
+	if r = p.queue[0]; inLull && r.Priority == Background {
+		return nil, true
+	}
 	p.remove(r)
-	return r
+	return r, false
 }
 
 // Waiting is the highest priority among the commands that wait for their turn,

@@ -17,9 +17,10 @@ const ctrlZ, escape = 0x1A, 0x1B
 // A session is the state of Serve.
 type session struct {
 	*Port
-	out     chan []byte
-	noise   atomic.Int64 // bytes since the last time-out, less echoes and codes
-	running *request
+	out      chan []byte
+	noise    atomic.Int64 // bytes since the last time-out, less echoes and codes
+	running  *request
+	lullEnds time.Time
 }
 
 // Serve runs the port on conn until ctx is done or conn fails, and closes conn.
@@ -134,7 +135,10 @@ func (s *session) advance(now time.Time) time.Time {
 				return due
 			}
 		default:
-			if s.running = s.next(); s.running == nil {
+			var held bool
+			if s.running, held = s.next(now.Before(s.lullEnds)); held {
+				return s.lullEnds
+			} else if s.running == nil {
 				return time.Time{}
 			}
 			if s.running.sent = now; s.running.Sending != nil {
@@ -189,7 +193,9 @@ func (s *session) hear(line string) {
 	final, err := parseResult(line, r != nil && r.StartsCall)
 	switch {
 	case final && r != nil:
-		s.running = nil
+		if s.running = nil; r.Priority > Background {
+			s.lullEnds = time.Now().Add(lull)
+		}
 		r.finish(err)
 	case final && s.debt.results > 0:
 		s.repaid(err)

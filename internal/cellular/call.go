@@ -54,8 +54,18 @@ func (m *Module) Calls(ctx context.Context) ([]Call, error) {
 	return m.listCalls(ctx, modem.CallControl)
 }
 
+// A callStage is what has been heard of a call that was dialled and not answered.
+type callStage int
+
+const (
+	notDialling callStage = iota // there is no such call
+	unanswered
+	refused // a call result has come since it was dialled or listed
+)
+
 // listCalls asks twice before it believes that a call is over: an empty list is a
-// bare OK, and so is a late result that was meant for another command.
+// bare OK, and so is a late result that was meant for another command. For a refused
+// call the module's own word is the second witness, because the next attempt waits.
 func (m *Module) listCalls(ctx context.Context, priority modem.Priority) ([]Call, error) {
 	m.mu.Lock()
 	sign := m.callSign
@@ -68,24 +78,48 @@ func (m *Module) listCalls(ctx context.Context, priority modem.Priority) ([]Call
 			return nil, err
 		}
 		if calls := parseCalls(reply); len(calls) > 0 {
-			m.suspectCall()
+			m.suspectCall(stageOf(calls))
 			return calls, nil
 		}
-		if sign.IsZero() || ask == 2 {
-			m.mu.Lock()
-			defer m.mu.Unlock()
-			if m.callSign.Equal(sign) { // else a call was dialled meanwhile
-				m.callSign = time.Time{}
-			}
+		if m.believeEmptyList(sign, ask == 2) {
 			return nil, nil
 		}
 	}
 }
 
-func (m *Module) suspectCall() {
+func stageOf(calls []Call) callStage {
+	if len(calls) == 1 && (calls[0].State == Dialling || calls[0].State == Alerting) {
+		return unanswered
+	}
+	return notDialling
+}
+
+// believeEmptyList is given the callSign from before the list was asked for.
+func (m *Module) believeEmptyList(sign time.Time, repeated bool) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.callSign = time.Now()
+	if !sign.IsZero() && !repeated && m.stage != refused {
+		return false
+	}
+	if m.callSign.Equal(sign) { // else a call was dialled meanwhile
+		m.callSign, m.stage = time.Time{}, notDialling
+	}
+	return true
+}
+
+func (m *Module) suspectCall(stage callStage) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.callSign, m.stage = time.Now(), stage
+}
+
+func (m *Module) heardCallResult(result modem.CallResult) {
+	m.mu.Lock()
+	if m.stage == unanswered {
+		m.stage = refused
+	}
+	m.mu.Unlock()
+	m.emit(Event{Kind: CallEnded, Result: result})
 }
 
 func (m *Module) mayCarryCall() bool {
@@ -124,7 +158,10 @@ func (m *Module) HandedOver() time.Time {
 
 // Answer accepts the call that rings.
 func (m *Module) Answer(ctx context.Context) error {
-	_, err := m.port.Do(ctx, modem.Command{Text: "ATA", Priority: modem.CallControl, Timeout: 5 * time.Second, StartsCall: true, Sending: m.suspectCall})
+	_, err := m.port.Do(ctx, modem.Command{
+		Text: "ATA", Priority: modem.CallControl, Timeout: 5 * time.Second, StartsCall: true,
+		Sending: func() { m.suspectCall(notDialling) },
+	})
 	return err
 }
 

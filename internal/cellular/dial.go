@@ -160,7 +160,8 @@ func (m *Module) beginDial(ctx context.Context) {
 func (m *Module) dialling() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.callSign, m.busyUntil, m.dialOwed = time.Now(), time.Time{}, time.Time{}
+	m.callSign, m.stage = time.Now(), unanswered
+	m.busyUntil, m.dialOwed = time.Time{}, time.Time{}
 }
 
 // endDial notes whether a slow command has shut the dial out.

@@ -21,7 +21,7 @@ func (m *Module) hear(line, during string) {
 		m.mu.Unlock()
 	}
 	if result, is := modem.ParseCallResult(line); is {
-		m.emit(Event{Kind: CallEnded, Result: result})
+		m.heardCallResult(result)
 		return
 	}
 	name, rest := modem.CutName(line)
@@ -124,7 +124,7 @@ func (m *Module) hearHandover(step int) {
 		return
 	}
 	m.mu.Lock()
-	m.handedOver, m.callSign = time.Now(), time.Now()
+	m.handedOver, m.callSign, m.stage = time.Now(), time.Now(), notDialling
 	m.mu.Unlock()
 	m.emit(Event{Kind: kind})
 }

@@ -64,6 +64,7 @@ type Module struct {
 	// callSign is when there last was reason to think that a call is up. It is
 	// zero once the module has said that there is none.
 	callSign   time.Time
+	stage      callStage
 	handedOver time.Time   // the last step of an SRVCC
 	busyUntil  time.Time   // while a slow command may still occupy the main port
 	dialOwed   time.Time   // until when a dial that such a command shut out comes first

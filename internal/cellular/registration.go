@@ -102,4 +102,3 @@ func (m *Module) Refresh(ctx context.Context) {
 
 // RefreshSoon is Refresh in the background.
 func (m *Module) RefreshSoon() { m.schedule(readRegistration) }
-
