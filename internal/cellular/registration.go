@@ -3,6 +3,7 @@ package cellular
 import (
 	"context"
 	"strings"
+	"time"
 
 	"github.com/ivsd/ivsd/hw/modem"
 )
@@ -71,6 +72,10 @@ func parseRegistration(f modem.Fields, pending bool) (r Registration, n int, ok 
 	return r, n, r.Stat != NotReported
 }
 
+// newsTime lets one reading of the network serve a change that comes in several
+// lines, and lets the call that caused the change go first.
+const newsTime = 10 * time.Millisecond
+
 func (m *Module) hearRegistration(domain int, f modem.Fields, during string) {
 	r, n, ok := parseRegistration(f, during == "AT"+registrationCommands[domain]+"?")
 	if !ok {
@@ -90,7 +95,7 @@ func (m *Module) hearRegistration(domain int, f modem.Fields, during string) {
 	if restarted {
 		m.heardRestart()
 	} else if moved {
-		m.schedule(readNetwork)
+		time.AfterFunc(newsTime, func() { m.schedule(readNetwork) })
 	}
 }
 
