@@ -28,7 +28,7 @@ var (
 	})
 	faultNoModuleModem = fault.Define(fault.Kind{
 		Code:    "modem-no-inband",
-		Meaning: `inband.module is "module", but the profile has no way to use the module's in-band modem.`,
+		Meaning: `inband.modem is "module", but the profile has no way to use the module's in-band modem.`,
 		Remedy:  `Set inband.modem = "host", or add a way to dial with modem = "module" to the profile.`,
 	})
 	faultVoicePath = fault.Define(fault.Kind{

@@ -213,9 +213,21 @@ func (p *Profile) waysFor(o Order) []way {
 
 var (
 	placeholder = regexp.MustCompile(`\{[^{}]*\}`)
-	// startsCall finds the standard's commands that make or answer a call.
-	startsCall = regexp.MustCompile(`(?i)^AT *([EQV]\d? *)*[DA]|\+CECALL *= *\d`)
+	// programPlaceholder passes over a shell's ${name}.
+	programPlaceholder = regexp.MustCompile(`(^|[^$])\{(\w+)\}`)
+	quoted             = regexp.MustCompile(`"[^"]*"`)
+	// A basic command may follow other basic ones, or a semicolon (V.250 5.2.1).
+	callCommand = regexp.MustCompile(`(?i)(^AT|;)(&?[A-Z]\d*(=\d*)?)*?[DA]|\+CECALL=\d`)
+	autoAnswer  = regexp.MustCompile(`(?i)(^AT|;)(&?[A-Z]\d*(=\d*)?)*S0+=0*[1-9]`)
 )
+
+// bare is a command line without its strings and spaces.
+func bare(command string) string {
+	return strings.ReplaceAll(quoted.ReplaceAllString(command, ""), " ", "")
+}
+
+// startsCall finds the standard's commands that make or answer a call.
+func startsCall(command string) bool { return callCommand.MatchString(bare(command)) }
 
 // A checker collects what is wrong with a definition.
 type checker struct {
@@ -250,6 +262,8 @@ func (d *definition) check(doc *textfile.Document) error {
 			c.reject("ecall_over_ims.query", "its replies are not described: add the patterns yes and no")
 		}
 	}
+	c.program("interface.attach", d.Interface.Attach)
+	c.program("interface.detach", d.Interface.Detach)
 	return c.problems.Err()
 }
 
@@ -268,7 +282,7 @@ func (c *checker) way(key string, w way) {
 		c.reject(key+".commands", `a test call could reach a PSAP this way: put {number} or {type} in the last command, or use for = ["emergency"]`)
 	}
 	for _, command := range w.Commands[:len(w.Commands)-1] {
-		if startsCall.MatchString(command) {
+		if startsCall(command) {
 			c.reject(key+".commands", "%q makes a call, which only the last command may: put it last", command)
 		}
 	}
@@ -296,7 +310,7 @@ func (c *checker) fixed(key string, commands ...string) {
 			rest, is := strings.CutPrefix(strings.ToUpper(command), begins)
 			return is && rest != "?"
 		}
-		if startsCall.MatchString(command) || slices.ContainsFunc(c.dialling, dials) {
+		if startsCall(command) || slices.ContainsFunc(c.dialling, dials) {
 			c.reject(key, "%q would make a call without a trigger: move it to a [[dial]] table", command)
 		}
 		if placeholder.MatchString(command) {
@@ -309,5 +323,19 @@ func (c *checker) command(key, command string) {
 	unprintable := func(r rune) bool { return r < ' ' || r > '~' }
 	if !strings.HasPrefix(strings.ToUpper(command), "AT") || strings.ContainsFunc(command, unprintable) {
 		c.reject(key, "%q is not a command: write one line of plain ASCII that begins with AT", command)
+	}
+	if autoAnswer.MatchString(bare(command)) {
+		c.reject(key, "%q would let any caller listen to the cabin: leave S0 at 0, since ivsd answers call-backs itself", command)
+	}
+}
+
+func (c *checker) program(key string, argv []string) {
+	if len(argv) > 0 && (argv[0] == "" || len(argv) == 1 && strings.Contains(argv[0], " ") && placeholder.MatchString(argv[0])) {
+		c.reject(key, `no shell runs this: give the program and each argument as a string of its own, as in ["attach-pdn", "{cid}"]`)
+	}
+	for _, name := range programPlaceholder.FindAllStringSubmatch(strings.Join(argv, " "), -1) {
+		if name[2] != "cid" && name[2] != "interface" {
+			c.reject(key, "unknown placeholder {%s}: use {cid} or {interface}", name[2])
+		}
 	}
 }

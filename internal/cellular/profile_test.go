@@ -49,6 +49,11 @@ func TestBadProfilesAreNamedWithTheirLine(t *testing.T) {
 		"format = 1\nsetup = ['+CECN=1']":                             "begins with AT",
 		"format = 1\nsetup = [\"ATE0\\rATA\"]":                        "one line",
 		"format = 1\nsetup = ['atd112;']":                             "without a trigger",
+		"format = 1\nsetup = ['AT+CMEE=1; D112;']":                    "without a trigger",
+		"format = 1\nsetup = ['ATS7=60X4&C1D112;']":                   "without a trigger",
+		"format = 1\nsetup = ['ATE0 S0=1']":                           "listen to the cabin",
+		"format = 1\n[interface]\nattach = ['up', '{iface}']":         "mine.toml:3: interface.attach: unknown placeholder {iface}",
+		"format = 1\n[interface]\ndetach = ['down {cid}']":            "a string of its own",
 		"format = 1\nreset = 'AT+CECALL=3'":                           "without a trigger",
 		"format = 1\nsetup = ['AT+X={number}']":                       "none is filled in",
 		"format = 1\n[msd]\ndelivered = '('":                          "mine.toml:3: msd.delivered",
@@ -67,6 +72,16 @@ func TestBadProfilesAreNamedWithTheirLine(t *testing.T) {
 	}
 	if _, err := LoadProfile("quectell"); err == nil || !strings.Contains(err.Error(), "3gpp, bench, quectel") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestHarmlessCommandsAreNotTakenForCalls(t *testing.T) {
+	const text = `format = 1
+setup = ['AT&D0', 'ATE0&D2S0=0', 'AT+X="a;d"', 'AT+CMEE=1;+CGDCONT?', 'AT^DSCI=1', 'AT+CECALL=?']
+[interface]
+attach = ['sh', '-c', 'up ${DEVICE} {cid}']`
+	if _, err := loadText(t, text); err != nil {
+		t.Error(err)
 	}
 }
 
