@@ -12,9 +12,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/modem"
-
 	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
 	"github.com/ivsd/ivsd/internal/attest"
 	"github.com/ivsd/ivsd/internal/bench/card"
 	"github.com/ivsd/ivsd/internal/bench/module"

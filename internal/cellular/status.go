@@ -3,7 +3,6 @@ package cellular
 import (
 	"errors"
 	"slices"
-	"strings"
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/modem"
@@ -57,40 +56,6 @@ func (s Status) Searching() bool {
 	return s.CS.Stat == Searching || s.EPS.Stat == Searching || s.NR.Stat == Searching
 }
 
-// fixedNumbers is TS 22.101 10.1.1 a) and c). The latter count only without a
-// card, but a card can fail between our check and the module's.
-var fixedNumbers = []string{"112", "911", "000", "08", "110", "999", "118", "119"}
-
-// AlwaysEmergency is IsEmergencyNumber for any card and any network.
-func AlwaysEmergency(number string) bool { return Status{}.IsEmergencyNumber(number) }
-
-// IsEmergencyNumber reports whether dialling number could reach a PSAP.
-func (s Status) IsEmergencyNumber(number string) bool {
-	listed := func(digits string) bool {
-		return slices.Contains(fixedNumbers, digits) || slices.Contains(s.Card.EmergencyNumbers, digits) ||
-			slices.Contains(s.NetworkNumbers, digits)
-	}
-	digits := withoutSeparators(number)
-	if listed(digits) {
-		return true
-	}
-	// Some networks also route an emergency number behind a country code.
-	national, international := strings.CutPrefix(digits, "+")
-	if !international {
-		national, international = strings.CutPrefix(digits, "00")
-	}
-	for skip := 0; international && skip <= min(3, len(national)); skip++ {
-		if listed(national[skip:]) {
-			return true
-		}
-	}
-	return false
-}
-
-var separators = strings.NewReplacer(" ", "", "-", "", ".", "", "(", "", ")", "", "/", "")
-
-func withoutSeparators(number string) string { return separators.Replace(number) }
-
 // supportOf is Yes if any of the indicators is above zero.
 func supportOf(indicators ...int) ecall.Support {
 	switch highest := slices.Max(indicators); {
@@ -101,38 +66,3 @@ func supportOf(indicators ...int) ecall.Support {
 	}
 	return ecall.Unknown
 }
-
-// An Event is something that the module did.
-type Event struct {
-	Kind EventKind
-	// Result, with CallEnded, is the module's word for it.
-	Result modem.CallResult
-	// Context, with ContextLost, says which.
-	Context ContextKind
-}
-
-// An EventKind is the kind of an Event.
-type EventKind int
-
-// The events.
-const (
-	StatusChanged EventKind = iota // or may have; read Status
-	Gone                           // the port was lost, and calls and contexts with it
-	Restarted                      // there are signs that the module has started afresh
-
-	Ringing
-	CallsChanged // read Calls
-	CallEnded
-
-	// These come from the module's own in-band modem.
-	MSDRequested
-	MSDDelivered
-	MSDFailed
-	ClearDown
-
-	ContextLost
-	// The steps of SRVCC from the packet to the circuit domain.
-	HandoverStarted
-	HandoverDone
-	HandoverAbandoned
-)

@@ -4,9 +4,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/ivsd/ivsd/hw/modem"
-
 	"github.com/ivsd/ivsd/ecall"
+	"github.com/ivsd/ivsd/hw/modem"
 	"github.com/ivsd/ivsd/internal/cellular"
 	"github.com/ivsd/ivsd/internal/fault"
 )

@@ -184,13 +184,13 @@ func (w *world) afterwards() {
 
 func (w *world) answersCallback() bool {
 	w.note("CALL-BACK")
-	if w.radio.Ring() != nil {
+	if w.sim.Ring() != nil {
 		return false
 	}
 	time.Sleep(2 * time.Second)
 	_, up := w.connected()
 	heard := up && w.unit.voice.open()
-	_ = w.radio.Release(module.NormalClearing) // the unit may have refused it
+	_ = w.sim.Release(module.NormalClearing) // the unit may have refused it
 	time.Sleep(time.Second)
 	return heard
 }
@@ -209,7 +209,7 @@ func (w *world) checkHidden() {
 	if w.card.ECallOnly {
 		w.meet("eCall-only unit off the network")
 		// Telit's module keeps the 12 h itself.
-		w.require(untracked, !w.radio.Registered() || w.module.Dialect == module.Telit && len(w.triggers) > 0, "an eCall-only unit is registered")
+		w.require(untracked, !w.sim.Registered() || w.module.Dialect == module.Telit && len(w.triggers) > 0, "an eCall-only unit is registered")
 	}
 }
 

@@ -83,7 +83,7 @@ func (w *world) move() { w.cover(oneOf(w, coverages...)) }
 func (w *world) cover(c module.Coverage) {
 	w.note("COVERAGE %s", c)
 	w.locked(func() { w.coverage = c })
-	w.radio.SetCoverage(c)
+	w.sim.SetCoverage(c)
 	if c&module.PS == 0 {
 		w.overIMS(ecall.Dropped)
 	}
@@ -112,14 +112,14 @@ func (w *world) changeMoods() {
 
 func (w *world) setMoods(cs module.Outcome, ims imsOutcome, inBand inBandHabit) {
 	w.note("PSAP: CS %+v, IMS outcome %d, in-band habit %d", cs, ims, inBand)
-	w.radio.SetOutcomes(cs)
+	w.sim.SetOutcomes(cs)
 	w.locked(func() { w.imsScript, w.inBand = ims, inBand })
 }
 
 func (w *world) drop() {
 	w.note("DROP")
 	w.overIMS(ecall.Dropped)
-	_ = w.radio.Release(module.TemporaryFailure) // there may be no call
+	_ = w.sim.Release(module.TemporaryFailure) // there may be no call
 }
 
 // hangUp is the operator's. After speech, and if the unit can know of it, it ends the incident.
@@ -131,7 +131,7 @@ func (w *world) hangUp() {
 	final := up && !c.Incoming && w.isHelp(c) && w.unit.voice.open() && w.sound() &&
 		(!w.moduleModem || time.Since(c.Answered) > moduleModemBusy && time.Since(w.unit.born) > moduleModemBusy)
 	if !w.overIMS(ecall.Cleared) && up {
-		_ = w.radio.Release(module.NormalClearing) // the call may have been the other domain's
+		_ = w.sim.Release(module.NormalClearing) // the call may have been the other domain's
 	}
 	time.Sleep(time.Millisecond) // the news is on its way
 	if final {
@@ -164,12 +164,12 @@ func (w *world) callback() {
 	if overIMS {
 		w.unit.machine.Ring(w.unit.newIMSCall())
 	} else {
-		_ = w.radio.Ring() // the car may be out of reach
+		_ = w.sim.Ring() // the car may be out of reach
 	}
 }
 
 func (w *world) handOver() {
-	if c, up := w.connected(); up && c.Emergency && w.sound() && w.radio.Handover() == nil {
+	if c, up := w.connected(); up && c.Emergency && w.sound() && w.sim.Handover() == nil {
 		w.note("SRVCC")
 		w.meet("SRVCC")
 		synctest.Wait()
@@ -181,7 +181,7 @@ func (w *world) resetModule() {
 	down := 500*time.Millisecond + w.upTo(8*time.Second)
 	w.note("MODULE RESET, for %v", down)
 	w.meet("module reset")
-	oneOf(w, w.radio.Restart, w.radio.Unplug)(down)
+	oneOf(w, w.sim.Restart, w.sim.Unplug)(down)
 	w.overIMS(ecall.Dropped)
 	w.troubled, w.soundAgain = false, time.Now().Add(down+recovery)
 }
@@ -190,7 +190,7 @@ func (w *world) upsetModule() { w.setMode(oneOf(w, module.Mute, module.Garbage, 
 
 func (w *world) setMode(mode module.Mode) {
 	w.note("MODULE %s", mode)
-	w.radio.SetMode(mode)
+	w.sim.SetMode(mode)
 	if w.troubled {
 		w.soundAgain = time.Now().Add(recovery)
 	}

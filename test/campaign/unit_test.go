@@ -94,7 +94,7 @@ func (u *unit) driver() cellular.Config {
 	}
 	open := func(p module.Port) cellular.Opener {
 		return func() (io.ReadWriteCloser, error) {
-			conn, err := w.radio.Open(p)
+			conn, err := w.sim.Open(p)
 			return port{conn, u}, err
 		}
 	}
@@ -104,7 +104,7 @@ func (u *unit) driver() cellular.Config {
 	}
 	if w.resetLine {
 		c.Reset = func() error {
-			w.radio.Restart(time.Second)
+			w.sim.Restart(time.Second)
 			return nil
 		}
 	}

@@ -35,7 +35,7 @@ type world struct {
 	setup
 	dice  *rand.Rand // belongs to the script, so that no race changes the storm
 	began time.Time
-	radio *module.Module
+	sim   *module.Module
 	wire  *timeline.Timeline // nil but in a replay
 	unit  *unit              // nil while the daemon is down
 
@@ -66,7 +66,7 @@ func newWorld(seed uint64, verbose bool) *world {
 	}
 	w.chooseSetup()
 	w.coverage = *w.module.Coverage
-	w.radio = module.New(module.Config{
+	w.sim = module.New(module.Config{
 		Setup: w.module, Card: w.card, PCSCFs: []netip.Addr{netip.MustParseAddr("127.0.0.2")}, Timeline: w.wire,
 	})
 	w.note("%s, module's modem %t, second port %t, reset line %t, ECL %q, quirks %v, refuses %v, coverage %s, card %s, rules %+v",
@@ -121,7 +121,7 @@ func (w *world) close() {
 	if w.unit != nil {
 		w.kill()
 	}
-	w.radio.Close()
+	w.sim.Close()
 	time.Sleep(time.Minute) // for whatever still sleeps to end
 }
 
@@ -167,7 +167,7 @@ func (w *world) story() string {
 
 // calls lists the calls of both domains as the network saw them, oldest first.
 func (w *world) calls() []module.Call {
-	calls := w.radio.Calls()
+	calls := w.sim.Calls()
 	w.locked(func() {
 		for _, c := range w.imsCalls {
 			calls = append(calls, c.seen)

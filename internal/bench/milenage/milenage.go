@@ -48,9 +48,6 @@ type Vector struct {
 	RES                [8]byte
 }
 
-// OPc derives a card's variant of the operator's constant.
-func OPc(k, op [16]byte) [16]byte { return xor(encrypt(k, op), op) }
-
 // Vector makes the network's challenge.
 func (k Keys) Vector(rand [16]byte, sqn SQN, amf [2]byte) Vector {
 	res, ak := k.f2f5(rand)

@@ -25,7 +25,7 @@ func TestSetOneOfTS35208(t *testing.T) {
 	k, rnd := TestKeys, block(t, "23553cbe9637a89d218ae64dae47bf35")
 	macA, macS := k.f1(rnd, 0xff9bb4d0b607, [2]byte{0xb9, 0xb9})
 	res, ak := k.f2f5(rnd)
-	got := fmt.Sprintf("%x %x %x %x %x %x %x %x", OPc(k.K, block(t, "cdc202d5123e20f62b6d676ac72cb318")),
+	got := fmt.Sprintf("%x %x %x %x %x %x %x %x", deriveOPc(k.K, block(t, "cdc202d5123e20f62b6d676ac72cb318")),
 		macA, macS, res, k.f3(rnd), k.f4(rnd), ak, k.f5Star(rnd))
 	const want = "cd63cb71954a9f4e48a5994e37a02baf 4a9ffac354dfafb3 01cfaf9ec4e871e9 a54211d5e3ba50bf " +
 		"b40ba9a3c58b2a05bbf0d987b21bf8cb f769bcd751044604127672711c6d3441 aa689c648370 451e8beca43b"
@@ -68,7 +68,7 @@ func TestOsmocomAgrees(t *testing.T) {
 		for _, b := range [][]byte{k[:], op[:], rnd[:], amf[:]} {
 			_, _ = random.Read(b)
 		}
-		keys, sqn := Keys{k, OPc(k, op)}, SQN(random.Uint64()>>17)&^31
+		keys, sqn := Keys{k, deriveOPc(k, op)}, SQN(random.Uint64()>>17)&^31
 		expect := func(arguments string, lines ...string) {
 			t.Helper()
 			arguments = fmt.Sprintf("-3 -a milenage -k %x -O %x -r %x -f %x %s", k, op, rnd, amf, arguments)
@@ -85,3 +85,6 @@ func TestOsmocomAgrees(t *testing.T) {
 		expect(fmt.Sprintf("-A %x", keys.AUTS(rnd, sqn)), fmt.Sprintf("SQN.MS:\t%d", sqn))
 	}
 }
+
+// deriveOPc gives a card's variant of the operator's constant.
+func deriveOPc(k, op [16]byte) [16]byte { return xor(encrypt(k, op), op) }
