@@ -153,7 +153,7 @@ func meetDaemon(ctx context.Context, r *rig.Rig, stderr io.Writer) error {
 
 func (f *upFlags) narrate(ctx context.Context, r *rig.Rig, out io.Writer) {
 	printer := timeline.NewPrinter(out, f.verbose)
-	for e := range r.Timeline.Follow(ctx) {
+	for e := range r.Timeline.FollowInOrder(ctx) {
 		printer.Print(e)
 		if m, err := msd.Decode(e.MSD); err == nil {
 			printLines(out, cli.Style{}.Dim, strings.Split(strings.TrimSpace(msdtext.Format(m)), "\n"))

@@ -3,6 +3,7 @@ package e2e
 import (
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -30,6 +31,25 @@ func TestTheScenarioInTheManualPasses(t *testing.T) {
 	text, _, _ = strings.Cut(text, "```")
 	if result := play(t, text); !result.Passed() {
 		t.Error(result.Failures)
+		rigtest.Explain(t, result.Events, result.Log)
+	}
+}
+
+// The daemon's events reach the bench after their effects, or before, by chance.
+func TestCausesComeBeforeEffectsInStepsAndResults(t *testing.T) {
+	t.Parallel()
+	result := play(t, `steps = [
+		{ do = "crash" }, { expect = "daemon trigger" }, { expect = "at +CGACT" }, { expect = "sip 486" },
+		{ expect = "daemon failed" }, { expect = "radio dial" }, { expect = "daemon answered" }]
+		psap.answer = { status = 486 }`)
+	var order []string
+	for _, e := range result.Events {
+		if slices.Contains([]string{"crash", "trigger", "pdn-up", "failed", "dial"}, e.Name) {
+			order = append(order, e.Name)
+		}
+	}
+	if got := strings.Join(order, " "); !result.Passed() || got != "crash trigger pdn-up failed dial" {
+		t.Errorf("the order is %q, and the failures are %q", got, result.Failures)
 		rigtest.Explain(t, result.Events, result.Log)
 	}
 }

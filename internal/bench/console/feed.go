@@ -89,7 +89,7 @@ func (c *console) followTimeline(ctx context.Context, s *stream) {
 	if past := slices.DeleteFunc(c.rig.Timeline.Events(), blinks); len(past) > replayed {
 		oldest = past[len(past)-replayed].At
 	}
-	for e := range c.rig.Timeline.Follow(ctx) {
+	for e := range c.rig.Timeline.FollowInOrder(ctx) {
 		if triggers(e, ladder.Zero) {
 			ladder.Zero = e.At
 		}

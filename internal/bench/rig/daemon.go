@@ -1,7 +1,6 @@
 package rig
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -11,23 +10,18 @@ import (
 	"slices"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"syscall"
 	"time"
 
-	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
-	"github.com/ivsd/ivsd/internal/control"
-	"github.com/ivsd/ivsd/internal/wake"
 )
 
 const (
 	startTime = 30 * time.Second
 	stopTime  = 10 * time.Second
-	maxLog    = 1 << 20 // bytes
 )
 
-var errNotRunning = errors.New("the bench is not running ivsd")
+var errNotRunning = errors.New("the bench is not running ivsd: start it first")
 
 // FindDaemon looks for ivsd beside this program, and then on the PATH.
 func FindDaemon() (string, error) {
@@ -47,7 +41,6 @@ func FindDaemon() (string, error) {
 // A process is one run of the daemon.
 type process struct {
 	*exec.Cmd
-	ending atomic.Bool   // the rig has told it to end
 	exited chan struct{} // closed when err is set and its last event is on the timeline
 	err    error
 }
@@ -77,7 +70,7 @@ func (r *Rig) StartDaemon(ctx context.Context) error {
 		p.err = p.Wait()
 		ended()
 		<-watched
-		if !p.ending.Load() {
+		if r.forget(p) {
 			r.note("problem", fmt.Sprintf("ivsd ended by itself (%s): %s", p.ProcessState, r.log.lastLine()))
 		}
 		close(p.exited)
@@ -122,7 +115,7 @@ func (r *Rig) launch(p *process) error {
 		return errors.New("this bench does not run ivsd: start it yourself")
 	}
 	if r.daemon != nil {
-		return errors.New("ivsd is running already")
+		return errors.New("ivsd is running already: stop it first")
 	}
 	if err := p.Start(); err != nil {
 		return fmt.Errorf("cannot start ivsd: %w", err)
@@ -130,6 +123,18 @@ func (r *Rig) launch(p *process) error {
 	r.daemon = p
 	r.note("started", "ivsd starts")
 	return nil
+}
+
+// forget makes room for the next daemon after p has ended. It reports false if the
+// rig has ended p, and so has done that already.
+func (r *Rig) forget(p *process) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.daemon != p {
+		return false
+	}
+	r.daemon = nil
+	return true
 }
 
 // RunsDaemon reports whether starting ivsd is the rig's business, and not the user's.
@@ -181,86 +186,6 @@ func (r *Rig) end(signal os.Signal) (*process, error) {
 		return nil, errNotRunning
 	}
 	r.daemon = nil
-	p.ending.Store(true)
 	_ = p.Process.Signal(signal) // if it has ended already, exited says so
 	return p, nil
-}
-
-// Watch puts the events of a daemon that somebody else starts on the timeline,
-// until the rig is closed.
-func (r *Rig) Watch() {
-	r.running.Go(func() { r.watch(r.ctx, 200*time.Millisecond, func() {}) })
-}
-
-// watch follows the daemon's event stream, whenever there is one.
-func (r *Rig) watch(ctx context.Context, retry time.Duration, ready func()) {
-	for again := true; again; again = wake.After(ctx, retry) {
-		var state ecall.State
-		// The error only says that no daemon is there at the moment.
-		_ = r.Control.Events(ctx, func(e control.Event) error {
-			r.Timeline.Add(narrate(e))
-			if e.State != state {
-				state = e.State
-				r.note("state", fmt.Sprintf("state: %s", state))
-			}
-			if state != ecall.Starting {
-				ready()
-			}
-			return nil
-		})
-	}
-}
-
-// narrate words an event of the daemon. Those that the other parties tell of too are minor.
-func narrate(e control.Event) timeline.Event {
-	out := timeline.Event{From: timeline.IVS, Layer: timeline.Daemon, Name: e.Event, Text: e.Event}
-	if e.Fault != nil {
-		out.Text += ": " + string(e.Fault.Code)
-		out.Wire, out.Minor = e.Fault.Detail, e.Fault.Notice
-		return out
-	}
-	if e.Detail != "" {
-		out.Text += ": " + e.Detail
-	}
-	for _, t := range ecall.Timers() {
-		if t.Name == e.Event {
-			out.Text, out.Minor = t.Name+" runs out", t.Name == "T3"
-			return out
-		}
-	}
-	out.Minor = !slices.Contains([]string{control.EventTrigger, "cancel", "coverage", "ring", "outcome", string(ecall.Failed), string(ecall.Dropped)}, e.Event)
-	return out
-}
-
-func (r *Rig) note(name, text string) {
-	r.Timeline.Add(timeline.Event{From: timeline.IVS, Layer: timeline.Daemon, Name: name, Text: text})
-}
-
-// Log is what the daemon has written to its standard output and error, in all its runs.
-func (r *Rig) Log() string { return r.log.String() }
-
-// A logBuffer keeps the end of what is written to it.
-type logBuffer struct {
-	mu   sync.Mutex
-	text []byte
-}
-
-func (l *logBuffer) Write(p []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.text = append(l.text[max(0, len(l.text)-maxLog):], p...)
-	return len(p), nil
-}
-
-func (l *logBuffer) String() string {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return string(l.text)
-}
-
-func (l *logBuffer) lastLine() string {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	text := bytes.TrimSpace(l.text)
-	return string(text[bytes.LastIndexByte(text, '\n')+1:])
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/ivsd/ivsd/internal/bench/desk"
 	"github.com/ivsd/ivsd/internal/bench/rig"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/wake"
 	"github.com/ivsd/ivsd/msd"
 )
 
@@ -26,6 +27,20 @@ type player struct {
 	rig *rig.Rig
 	// A step matches only events later than seen, and its times count from mark.
 	seen, mark time.Duration
+	// heard is seen for the daemon's events, whose news may come after their effects.
+	heard time.Duration
+}
+
+func (p *player) isNew(e timeline.Event) bool {
+	if e.Layer == timeline.Daemon {
+		return e.At > p.heard
+	}
+	return e.At > p.seen
+}
+
+// pass moves on to what happened after e.
+func (p *player) pass(e timeline.Event) {
+	p.seen, p.heard, p.mark = max(p.seen, e.Happened()), max(p.heard, e.At), e.At
 }
 
 func (p *player) now() time.Duration { return time.Since(p.rig.Timeline.Start()) }
@@ -68,6 +83,7 @@ func (p *player) awaitStatus(ctx context.Context, s step) error {
 
 func (p *player) do(ctx context.Context, s step) error {
 	p.seen, p.mark = p.rig.Timeline.Latest(), p.now()
+	p.heard = p.seen
 	ctx, cancel := context.WithTimeout(ctx, cmp.Or(s.Within, patience+s.Do.Takes()))
 	defer cancel()
 	switch err := p.rig.Do(ctx, *s.Do); {
@@ -83,7 +99,7 @@ func (p *player) do(ctx context.Context, s step) error {
 func (p *player) await(ctx context.Context, want pattern, deadline time.Duration) (timeline.Event, bool) {
 	ctx, cancel := context.WithDeadline(ctx, p.rig.Timeline.Start().Add(deadline))
 	defer cancel()
-	e, err := p.rig.Timeline.Wait(ctx, func(e timeline.Event) bool { return p.seen < e.At && e.At <= deadline && want.matches(e) })
+	e, err := p.rig.Timeline.Wait(ctx, func(e timeline.Event) bool { return p.isNew(e) && e.At <= deadline && want.matches(e) })
 	return e, err == nil
 }
 
@@ -95,7 +111,7 @@ func (p *player) expect(ctx context.Context, s step) error {
 	if took := e.At - p.mark; s.After > 0 && took < s.After {
 		return fmt.Errorf("%s came after %v, which is before %v", s.Expect, took.Round(time.Millisecond), s.After)
 	}
-	p.seen, p.mark = e.At, e.At
+	p.pass(e)
 	if s.MSD == nil {
 		return nil
 	}
@@ -163,12 +179,7 @@ func poll(ctx context.Context, limit time.Duration, check func() error) error {
 	deadline := time.Now().Add(limit)
 	for {
 		err := check()
-		if err == nil || time.Now().After(deadline) {
-			return err
-		}
-		select {
-		case <-time.After(glance):
-		case <-ctx.Done():
+		if err == nil || time.Now().After(deadline) || !wake.After(ctx, glance) {
 			return err
 		}
 	}

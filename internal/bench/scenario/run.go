@@ -83,15 +83,19 @@ func (s *Scenario) run(ctx context.Context, opts Options, result *Result) error 
 	var verdicts []error
 	judge.Go(func() {
 		for e := range r.Timeline.Follow(judging) {
-			if opts.Watch != nil {
-				opts.Watch(e)
-			}
 			if err := s.judge(r, e, result); err != nil {
 				verdicts = append(verdicts, err)
 				interrupt()
 			}
 		}
 	})
+	if opts.Watch != nil {
+		judge.Go(func() {
+			for e := range r.Timeline.FollowInOrder(judging) {
+				opts.Watch(e)
+			}
+		})
+	}
 	errs := []error{s.play(playing, r)}
 	if playing.Err() != nil {
 		errs[0] = context.Cause(ctx) // the step was only cut short
@@ -106,7 +110,7 @@ func (s *Scenario) run(ctx context.Context, opts Options, result *Result) error 
 	errs = append(errs, r.Close())
 	dismiss()
 	judge.Wait()
-	result.Events, result.Log = r.Timeline.Events(), r.Log()
+	result.Events, result.Log = timeline.InOrder(r.Timeline.Events()), r.Log()
 	return errors.Join(errors.Join(verdicts...), errors.Join(errs...), s.checkLog(r, result.Log))
 }
 
@@ -143,7 +147,7 @@ func (s *Scenario) judge(r *rig.Rig, e timeline.Event, result *Result) error {
 	}
 	for i, p := range s.file.Never {
 		if p.matches(e) {
-			return s.doc.Problem(fmt.Sprintf("never[%d]", i), fmt.Errorf("%s came at %.3f s: %s", p, e.At.Seconds(), e.Text))
+			return s.doc.Problem(fmt.Sprintf("never[%d]", i), fmt.Errorf("%s came at %.3f s: %s", p, e.Happened().Seconds(), e.Text))
 		}
 	}
 	if e.MSD == nil {

@@ -41,23 +41,28 @@ const (
 type Event struct {
 	// At is the time since the timeline began. Add sets it, and no two events
 	// have the same.
-	At   time.Duration `json:"at_ns"`
-	From Party         `json:"from"`
+	At time.Duration
+	// Late is how long before At it happened, if the bench only heard of it afterwards.
+	Late time.Duration
+	From Party
 	// To is empty for something that happens within From.
-	To    Party `json:"to,omitempty"`
-	Layer Layer `json:"layer"`
+	To    Party
+	Layer Layer
 	// Name is the stable word that scenarios wait for, such as "INVITE", "486"
 	// or "al-ack". It has no spaces.
-	Name string `json:"name"`
+	Name string
 	// Text says it to a person, in one line.
-	Text string `json:"text"`
+	Text string
 	// Wire is the whole message, if there was one.
-	Wire string `json:"wire,omitempty"`
+	Wire string
 	// MSD is set on the event with which the PSAP got one.
-	MSD []byte `json:"msd,omitempty"`
+	MSD []byte
 	// Minor marks routine traffic, which a short account leaves out.
-	Minor bool `json:"minor,omitempty"`
+	Minor bool
 }
+
+// Happened is the time of the event itself, where At is that of the news.
+func (e Event) Happened() time.Duration { return e.At - e.Late }
 
 // maxEvents bounds the memory of a bench that is left running. Beyond it the
 // older half is forgotten.
@@ -70,6 +75,7 @@ type Timeline struct {
 	mu        sync.Mutex
 	events    []Event
 	latest    time.Duration
+	reported  time.Duration // when the latest event of AddPast happened
 	forgotten int           // how many events came before events[0]
 	grown     chan struct{} // closed by the next Add
 }
@@ -90,12 +96,32 @@ func (t *Timeline) Add(e Event) {
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
+	e.At = t.stamp(time.Now())
+	t.append(e)
+}
+
+// AddPast is Add for an event that another process has timed. Such events keep
+// their order among themselves, whatever its clock does.
+func (t *Timeline) AddPast(e Event, happened time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	now := time.Now()
+	e.At = t.stamp(now)
+	t.reported = max(e.At-max(now.Sub(happened), 0), t.reported+1)
+	e.Late = e.At - t.reported
+	t.append(e)
+}
+
+func (t *Timeline) stamp(now time.Time) time.Duration {
+	t.latest = max(now.Sub(t.start), t.latest+1)
+	return t.latest
+}
+
+func (t *Timeline) append(e Event) {
 	if len(t.events) == maxEvents {
 		t.events = slices.Clone(t.events[maxEvents/2:])
 		t.forgotten += maxEvents / 2
 	}
-	e.At = max(time.Since(t.start), t.latest+1)
-	t.latest = e.At
 	t.events = append(t.events, e)
 	close(t.grown)
 	t.grown = make(chan struct{})
@@ -121,10 +147,7 @@ func (t *Timeline) Follow(ctx context.Context) iter.Seq[Event] {
 	return func(yield func(Event) bool) {
 		for next := 0; ; {
 			done := ctx.Err() != nil
-			t.mu.Lock()
-			batch, grown := t.events[max(next-t.forgotten, 0):], t.grown
-			next = t.forgotten + len(t.events)
-			t.mu.Unlock()
+			batch, grown := t.read(&next)
 			for _, e := range batch {
 				if !yield(e) {
 					return
@@ -139,6 +162,15 @@ func (t *Timeline) Follow(ctx context.Context) iter.Seq[Event] {
 			}
 		}
 	}
+}
+
+// read returns the events from the one numbered next on, and moves next past them.
+func (t *Timeline) read(next *int) (batch []Event, grown <-chan struct{}) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	batch = t.events[max(*next-t.forgotten, 0):]
+	*next = t.forgotten + len(t.events)
+	return batch, t.grown
 }
 
 // Wait returns the first event, past or future, that match accepts.

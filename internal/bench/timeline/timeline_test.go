@@ -68,3 +68,37 @@ func TestPrinterDrawsALadderAndKeepsTextHarmless(t *testing.T) {
 		t.Errorf("got\n%swant\n%s", &out, want)
 	}
 }
+
+func TestACauseThatIsHeardOfLateIsShownBeforeItsEffect(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const ms = time.Millisecond
+		line := New()
+		ctx, stop := context.WithCancel(t.Context())
+		go func() {
+			defer stop()
+			time.Sleep(10 * ms)
+			happened := time.Now()
+			time.Sleep(ms)
+			line.Add(Event{Name: "effect"})
+			time.Sleep(50 * ms)
+			line.AddPast(Event{Name: "cause"}, happened)
+			line.AddPast(Event{Name: "state"}, happened.Add(-time.Hour)) // the clock was set meanwhile
+			time.Sleep(time.Minute)
+			line.Add(Event{Name: "last"})
+		}()
+		want := []string{"cause 10ms", "state 10ms", "effect 11ms", "last 1m0.061s"}
+		var live, afterwards []string
+		for e := range line.FollowInOrder(ctx) {
+			if waited := time.Since(line.Start()) - e.At; waited > holdTime {
+				t.Errorf("%s was held for %v", e.Name, waited)
+			}
+			live = append(live, e.Name+" "+e.At.Round(ms).String())
+		}
+		for _, e := range InOrder(line.Events()) {
+			afterwards = append(afterwards, e.Name+" "+e.At.Round(ms).String())
+		}
+		if !slices.Equal(live, want) || !slices.Equal(afterwards, want) {
+			t.Errorf("live %q, afterwards %q, want %q", live, afterwards, want)
+		}
+	})
+}

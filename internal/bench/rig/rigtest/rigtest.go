@@ -101,7 +101,7 @@ func Explain(tb testing.TB, events []timeline.Event, log string) {
 	tb.Helper()
 	var text strings.Builder
 	printer := timeline.NewPrinter(&text, true)
-	for _, e := range events {
+	for _, e := range timeline.InOrder(events) {
 		printer.Print(e)
 	}
 	tb.Logf("the timeline:\n%s\nivsd's log:\n%s", &text, log)
