@@ -78,23 +78,30 @@ func (c *connection) send(ctx context.Context, contentType string, data []byte) 
 	statuses := make(chan int, window)
 	defer c.forget(statuses)
 	messageID, inFlight := rand.Text(), 0
+	chunk := func(from, to int, flag byte) *frame {
+		// The body cannot hold an end-line made of 128 random bits.
+		f := &frame{id: rand.Text(), method: "SEND", body: data[from:to], flag: flag, fields: [][2]string{
+			{"To-Path", c.remote}, {"From-Path", c.local}, {"Message-ID", messageID},
+			{"Byte-Range", fmt.Sprintf("%d-%d/%d", from+1, to, len(data))},
+		}}
+		if contentType != "" {
+			f.fields = append(f.fields, [2]string{"Content-Type", contentType})
+		}
+		return f
+	}
 	for at, sent := 0, false; !sent || inFlight > 0; {
 		if sent || inFlight == window {
 			if err := c.await(ctx, statuses); err != nil {
+				if !sent { // or the far end would keep room for the rest (RFC 4975 7.1)
+					_ = c.write(chunk(at, at+1, aborted))
+				}
 				return err
 			}
 			inFlight--
 			continue
 		}
 		end := min(at+chunkSize, len(data))
-		// The body cannot hold an end-line made of 128 random bits.
-		f := &frame{id: rand.Text(), method: "SEND", body: data[at:end], flag: more, fields: [][2]string{
-			{"To-Path", c.remote}, {"From-Path", c.local}, {"Message-ID", messageID},
-			{"Byte-Range", fmt.Sprintf("%d-%d/%d", at+1, end, len(data))},
-		}}
-		if contentType != "" {
-			f.fields = append(f.fields, [2]string{"Content-Type", contentType})
-		}
+		f := chunk(at, end, more)
 		if at, sent = end, end == len(data); sent {
 			f.flag = last
 		}

@@ -3,7 +3,10 @@ package msrp
 import (
 	"bufio"
 	"bytes"
+	"context"
+	"errors"
 	"fmt"
+	"math"
 	"net"
 	"net/netip"
 	"slices"
@@ -42,7 +45,9 @@ func TestLargestMessageBothWaysAtOnce(t *testing.T) {
 	active, atActive := newSession(t, false)
 	passive, atPassive := newSession(t, true)
 	passive.Start(peerOf(t, active))
-	active.Start(peerOf(t, passive))
+	unlimited := peerOf(t, passive)
+	unlimited.maxSize = math.MaxUint64 // so that it is the receiver that refuses
+	active.Start(unlimited)
 	data := bytes.Repeat([]byte("\r\n-------x$\r\n\x00\xff."), MaxSize/16)
 	result := make(chan error)
 	for _, s := range []*Session{active, passive} {
@@ -61,6 +66,50 @@ func TestLargestMessageBothWaysAtOnce(t *testing.T) {
 	}
 	if err := active.Send(t.Context(), "a/b\r\nX: y", nil); err == nil {
 		t.Error("a content type has made a line of its own")
+	}
+}
+
+// pair connects a sender to a receiver whose m-line has that max-size.
+func pair(t *testing.T, maxSize string) (sender *Session, received chan []byte) {
+	t.Helper()
+	sender, _ = newSession(t, false)
+	receiver, received := newSession(t, true)
+	m := receiver.Media()
+	m.Attributes = slices.DeleteFunc(m.Attributes, func(a sdp.Attribute) bool { return a.Key == "max-size" })
+	peer, err := ReadPeer(&sdp.SessionDescription{MediaDescriptions: []*sdp.MediaDescription{m.WithValueAttribute("max-size", maxSize)}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	receiver.Start(peerOf(t, sender))
+	sender.Start(peer)
+	return sender, received
+}
+
+func TestThePeersMaxSizeIsHeeded(t *testing.T) {
+	for maxSize, fits := range map[string]bool{"99": false, " 100 ": true, "0": false, "4294967297": true, "": true, "-1": true, "lots": true} {
+		sender, received := pair(t, maxSize)
+		err := sender.Send(t.Context(), "a/b", make([]byte, 100))
+		if (err == nil) != fits || (len(received) == 1) != fits || !fits && !strings.Contains(err.Error(), "at most "+maxSize+" bytes") {
+			t.Errorf("max-size:%s gave %v, and %d messages came", maxSize, err, len(received))
+		}
+	}
+}
+
+func TestMessagesThatAreGivenUpDoNotClogTheReceiver(t *testing.T) {
+	sender, received := pair(t, "")
+	if err := sender.Send(t.Context(), "a/b", nil); err != nil {
+		t.Fatal(err)
+	}
+	<-received
+	givenUp, cancel := context.WithCancel(t.Context())
+	cancel()
+	for range maxPartial {
+		if err := sender.conn.send(givenUp, "a/b", make([]byte, MaxSize)); !errors.Is(err, context.Canceled) {
+			t.Fatal(err)
+		}
+	}
+	if err := sender.Send(t.Context(), "a/b", make([]byte, 2*chunkSize)); err != nil || len(received) != 1 {
+		t.Errorf("%v, and %d messages came", err, len(received))
 	}
 }
 

@@ -2,8 +2,10 @@ package msrp
 
 import (
 	"errors"
+	"math"
 	"net/netip"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pion/sdp/v3"
@@ -33,6 +35,7 @@ type Peer struct {
 
 	addr    netip.AddrPort
 	accepts []string
+	maxSize uint64 // of a message, in bytes (RFC 4975 8.6)
 }
 
 // ReadPeer reads the m-line that Find finds.
@@ -50,6 +53,10 @@ func ReadPeer(d *sdp.SessionDescription) (Peer, error) {
 		return strings.TrimSpace(value)
 	}
 	p := Peer{Path: attribute("path"), Setup: strings.ToLower(attribute("setup")), accepts: strings.Fields(strings.ToLower(attribute("accept-types")))}
+	p.maxSize = math.MaxUint64
+	if size, err := strconv.ParseUint(attribute("max-size"), 10, 64); err == nil {
+		p.maxSize = size
+	}
 	authority, ok := strings.CutPrefix(strings.ToLower(p.Path), "msrp://")
 	if !ok || !isText(p.Path) || len(p.Path) > maxLine/2 {
 		return Peer{}, errors.New("the far end's SDP has no usable MSRP path")

@@ -115,6 +115,9 @@ func (s *Session) Send(ctx context.Context, contentType string, data []byte) err
 	if contentType == "" || !isText(contentType) || !s.peer.takes(contentType) {
 		return fmt.Errorf("the far end does not take %q: it lists %.200q", contentType, s.peer.accepts)
 	}
+	if uint64(len(data)) > s.peer.maxSize {
+		return fmt.Errorf("the far end takes at most %d bytes, and the data has %d", s.peer.maxSize, len(data))
+	}
 	return s.conn.send(ctx, contentType, data)
 }
 
