@@ -158,6 +158,17 @@ func TestDataChannelInTheFirstInvite(t *testing.T) {
 	d.expect(binds)
 }
 
+func TestARefusedOfferIsRepeatedWithoutTheDataChannel(t *testing.T) {
+	t.Parallel()
+	together(t, map[string]int{"here": 488, "anywhere": 606}, func(t *testing.T, status int) {
+		r, p := start(t, func(c *Config, _ *fakeNetwork) { c.DataInInvite = true })
+		r.refuse(p, status).has(ourOffer)
+		if next := r.refuse(p, 486).has("Call-Info: cid"); strings.Contains(next.body, "m=message") {
+			t.Error("the data channel stands in the way of every attempt")
+		}
+	})
+}
+
 func TestAFailedDataChannelLeavesTheCallAlone(t *testing.T) {
 	t.Parallel()
 	r, p, a, l := connected(t)

@@ -31,6 +31,8 @@ type history struct {
 	lastFail time.Time
 	// Failures since the last answer that a registration, or a multipart body, may have caused.
 	registeredStrikes, bodyStrikes int
+	// Since then an SDP offer was refused, or a TCP connection cut before any response.
+	offerRefused, connectionCut bool
 	// The network has asked for an emergency registration.
 	registrationAsked time.Time
 	anonymousBarred   time.Time
@@ -46,10 +48,14 @@ type setback struct {
 func (h *history) enter() (leave func()) {
 	h.mu.Lock()
 	if time.Since(h.lastFail) > memory {
-		h.registeredStrikes, h.bodyStrikes = 0, 0
+		h.forgive()
 	}
 	maps.DeleteFunc(h.pcscfs, func(_ netip.Addr, s setback) bool { return time.Since(s.at) > max(memory, s.retryAfter) })
 	return h.mu.Unlock
+}
+
+func (h *history) forgive() {
+	h.registeredStrikes, h.bodyStrikes, h.offerRefused, h.connectionCut = 0, 0, false, false
 }
 
 // blame notes that a P-CSCF gave no response (res is nil) or could not serve.
@@ -87,12 +93,21 @@ func (h *history) registrationTimedOut() {
 	h.lastFail, h.registeredStrikes = time.Now(), strikesAllowed
 }
 
+// lostConnection sends the next emergency attempt over UDP. A middlebox that takes
+// every connection and then cuts it would otherwise stop them all.
+func (h *history) lostConnection() {
+	defer h.enter()()
+	h.lastFail, h.connectionCut = time.Now(), true
+}
+
 // advice is how to make the next emergency attempt.
 type advice struct {
 	anonymous    bool // do not register
 	noAnonymous  bool // the network bars unregistered calls (TS 23.167 7.4)
 	mustRegister bool // a normal registration will not do
 	bare         bool // send nothing but the SDP
+	audioOnly    bool // offer no data channel
+	noTCP        bool // send the INVITE as a datagram
 }
 
 // advise counts a simpler form as tried, so that the attempts alternate if it fails too.
@@ -102,7 +117,9 @@ func (h *history) advise() advice {
 		noAnonymous:  time.Since(h.anonymousBarred) < longestBar,
 		mustRegister: time.Since(h.registrationAsked) < memory || h.registeredStrikes > 0,
 		bare:         h.bodyStrikes >= strikesAllowed,
+		noTCP:        h.connectionCut,
 	}
+	adv.audioOnly, h.connectionCut = adv.bare || h.offerRefused, false
 	if adv.anonymous = h.registeredStrikes >= strikesAllowed && !adv.noAnonymous; adv.anonymous {
 		h.registeredStrikes = 0
 	}
@@ -126,7 +143,7 @@ func (h *history) learn(f *flow, res *sipio.Message, parts body.Parts) (doubtful
 		status = res.Status
 	}
 	if status < 300 {
-		h.registeredStrikes, h.bodyStrikes = 0, 0
+		h.forgive()
 		delete(h.pcscfs, f.pcscf)
 		return false
 	}
@@ -140,6 +157,8 @@ func (h *history) learn(f *flow, res *sipio.Message, parts body.Parts) (doubtful
 		}
 	case 400, 413, 415, 424, 513:
 		h.bodyStrikes++
+	case 488, 606:
+		h.offerRefused = true
 	}
 	return doubtful
 }

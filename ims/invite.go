@@ -28,14 +28,14 @@ func (c *call) dial(req ecall.Request) {
 	var adv advice
 	ctx, cancel := context.WithTimeout(c.wanted, c.a.cfg.EmergReg)
 	if c.emergency {
-		adv = c.a.history(ipcan.EmergencyBearer).advise()
+		adv = c.history().advise()
 		err = c.reachEmergency(ctx, adv)
 	} else {
 		err = c.reachNormal(ctx)
 	}
 	cancel()
 	if err == nil {
-		err = c.sendInvite(req, uri, adv.bare)
+		err = c.sendInvite(req, uri, adv)
 	}
 	if err != nil {
 		c.end(ecall.Report{Event: ecall.Failed, Detail: err.Error()})
@@ -82,7 +82,7 @@ func (c *call) reachEmergency(ctx context.Context, adv advice) error {
 	case l.ctx.Err() != nil, c.wanted.Err() != nil:
 		return err
 	case ctx.Err() != nil && !errors.Is(err, errNoCredentials), errors.Is(err, errNoResponse):
-		a.history(ipcan.EmergencyBearer).registrationTimedOut()
+		c.history().registrationTimedOut()
 		return errors.New("not registered within emerg-reg")
 	case adv.noAnonymous && !ordersAnonymous(err):
 		return fmt.Errorf("the network bars unregistered calls: %w", err)
@@ -135,11 +135,11 @@ func (c *call) chooseContact() {
 }
 
 // sendInvite follows TS 24.229 5.1.6.8 and 5.1.6.11.2.
-func (c *call) sendInvite(req ecall.Request, uri string, bare bool) error {
+func (c *call) sendInvite(req ecall.Request, uri string, adv advice) error {
 	if err := c.openAudio(); err != nil {
 		return err
 	}
-	if c.a.cfg.DataInInvite && !bare {
+	if c.a.cfg.DataInInvite && !adv.audioOnly {
 		c.openData()
 	}
 	c.offersMSD = req.MSDInSIP
@@ -174,7 +174,7 @@ func (c *call) sendInvite(req ecall.Request, uri string, bare bool) error {
 	h.Add("Accept", accept)
 
 	parts := []body.Part{{Type: body.TypeSDP, Data: c.offer()}}
-	if !bare {
+	if !adv.bare {
 		parts = append(parts, c.locate(h, req.MSD, caller)...)
 		parts = append(parts, c.enclose(h, req.MSD)...) // last, as some tools stop at a NUL
 	}
@@ -185,7 +185,7 @@ func (c *call) sendInvite(req ecall.Request, uri string, bare bool) error {
 	}
 
 	var err error
-	c.invite, err = path.Send(c.wanted, m, sipio.Hop{}, func(res *sipio.Message, err error) {
+	c.invite, err = path.Send(c.wanted, m, sipio.Hop{NoTCP: adv.noTCP}, func(res *sipio.Message, err error) {
 		if !c.flooded(res) {
 			c.post(func() { c.onInviteResponse(res, err) })
 		}

@@ -337,6 +337,30 @@ func (r *rig) refuse(p *peer, status int, lines ...string) *seen {
 	return invite
 }
 
+func TestUDPFollowsAConnectionThatIsCutAtTheInvite(t *testing.T) {
+	t.Parallel()
+	r, p := start(t)
+	for range 2 { // and TCP gets another turn if UDP does no better
+		a := r.dial()
+		p.expect("INVITE").has("Via: ^SIP/2.0/TCP").conn.Close()
+		a.expect(failed("transport lost"))
+		r.refuse(p, 500).has("Via: ^SIP/2.0/UDP", "Call-Info: cid")
+	}
+}
+
+func TestAnAnswerThatItsByeHasOvertakenIsNoCall(t *testing.T) {
+	t.Parallel()
+	r, p := start(t, over("udp"))
+	a := r.dial()
+	invite := p.expect("INVITE")
+	invite.respond(180)
+	a.expectEvent(ecall.Alerting)
+	invite.leg().ask("BYE", "200")
+	invite.respond(200, p.sdp())
+	p.expect("ACK")
+	a.expect(failed("BYE before the answer"))
+}
+
 func Test503KeepsUsAwayFromThatPCSCF(t *testing.T) {
 	t.Parallel()
 	r, first, second := twoPCSCFs(t)

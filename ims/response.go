@@ -1,6 +1,7 @@
 package ims
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -37,6 +38,9 @@ func (c *call) onInviteResponse(res *sipio.Message, err error) {
 			if c.proceeding { // or the PSAP would answer a call with nobody in it
 				c.fail(causeTransport, err.Error())
 				return
+			}
+			if c.invite.Transport() == sipio.TCP && errors.Is(err, sipio.ErrTransport) {
+				c.history().lostConnection()
 			}
 		}
 		c.settle()
@@ -79,12 +83,16 @@ func (c *call) abandon(cause string) {
 	}
 }
 
-func (c *call) learn(res *sipio.Message, parts body.Parts) {
-	kind := ipcan.NormalBearer
+// history is that of the call's kind, even on a borrowed registration.
+func (c *call) history() *history {
 	if c.emergency {
-		kind = ipcan.EmergencyBearer
+		return c.a.history(ipcan.EmergencyBearer)
 	}
-	if c.a.history(kind).learn(c.flow, res, parts) {
+	return c.a.history(ipcan.NormalBearer)
+}
+
+func (c *call) learn(res *sipio.Message, parts body.Parts) {
+	if c.history().learn(c.flow, res, parts) {
 		c.flow.distrust()
 	}
 }
@@ -171,6 +179,10 @@ func (c *call) onAnswer(res *sipio.Message, parts body.Parts) {
 	d.ack = c.acknowledge(d, res)
 	if c.stage != inviting { // too late, or another fork was first (TS 24.229 5.1.3.1)
 		c.bye(d, c.abandoned)
+		return
+	}
+	if d.over { // nothing could end such a call but the RTP time-out
+		c.end(ecall.Report{Event: ecall.Failed, Detail: "BYE before the answer"})
 		return
 	}
 	if err := c.acceptFinal(d, parts.SDP()); err != nil {

@@ -92,10 +92,11 @@ func (p *Path) Close() {
 	}
 }
 
-// A Hop is what a dialog's route says about the P-CSCF. Both fields may be zero.
+// A Hop is what is known of the way to the P-CSCF. Every field may be zero.
 type Hop struct {
 	Transport Transport
 	Port      uint16 // not heeded on a protected path
+	NoTCP     bool   // whatever the size and the settings
 }
 
 // choose picks the transport for a request of that size. If TCP cannot be had,
@@ -108,7 +109,7 @@ func (p *Path) choose(ctx context.Context, size int, hop Hop) (*wire, error) {
 	if size > maxDatagram {
 		hop.Transport = TCP
 	}
-	if cmp.Or(p.e.cfg.Force, hop.Transport) == TCP && !p.noTCP.Load() {
+	if cmp.Or(p.e.cfg.Force, hop.Transport) == TCP && !hop.NoTCP && !p.noTCP.Load() {
 		w.stream = p.connect(ctx, w.to)
 	}
 	return w, ctx.Err()
