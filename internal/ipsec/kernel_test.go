@@ -9,6 +9,8 @@ import (
 
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
+
+	"github.com/ivsd/ivsd/internal/testenv"
 )
 
 // isolate moves the test's thread, which ends with it, into an empty network namespace.
@@ -16,10 +18,10 @@ func isolate(t *testing.T) {
 	t.Helper()
 	runtime.LockOSThread()
 	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
-		t.Skipf("needs a network namespace: %v", err)
+		testenv.Missing(t, "the right to make a network namespace ("+err.Error()+")")
 	}
 	if _, err := netlink.XfrmPolicyList(unix.AF_INET); err != nil {
-		t.Skipf("needs xfrm_user: %v", err)
+		testenv.Missing(t, "xfrm_user ("+err.Error()+")")
 	}
 }
 

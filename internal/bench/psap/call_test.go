@@ -15,6 +15,7 @@ import (
 
 	"github.com/ivsd/ivsd/internal/bench/psap/internal/sip"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/testenv"
 )
 
 func answering(answers ...Answer) Config { return Config{Behaviour: Behaviour{Answers: answers}} }
@@ -38,7 +39,7 @@ func TestAWholeCall(t *testing.T) {
 		for _, network := range []string{"udp", "tcp"} {
 			t.Run(network+" "+listen, func(t *testing.T) {
 				if probe, err := net.ListenPacket("udp", listen); err != nil {
-					t.Skip(err)
+					testenv.Missing(t, "a loopback address for "+listen)
 				} else {
 					probe.Close()
 				}
