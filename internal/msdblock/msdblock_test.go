@@ -59,3 +59,19 @@ func TestERAGLONASS(t *testing.T) {
 		}
 	}
 }
+
+func FuzzBlocks(f *testing.F) {
+	f.Add([]byte{0x52, 0x96, 0x79, 0xc9, 0x40})
+	f.Fuzz(func(t *testing.T, data []byte) {
+		if e, err := DecodeEuroNCAP(data); err == nil {
+			if again, err := DecodeEuroNCAP(e.Encode().Data); err != nil || !reflect.DeepEqual(again, e) || e.Impact.String() == "" {
+				t.Errorf("%+v came back as %+v, %v", e, again, err)
+			}
+		}
+		for _, oid := range []msd.OID{OldERAGLONASSOID, ERAGLONASSOID} {
+			if e, err := DecodeERAGLONASS(msd.AdditionalData{OID: oid, Data: data}); err == nil && oid == OldERAGLONASSOID && e.CoordinateSystem != "WGS84" {
+				t.Errorf("the older block names no coordinate system: %+v", e)
+			}
+		}
+	})
+}
