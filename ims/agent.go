@@ -2,71 +2,12 @@ package ims
 
 import (
 	"context"
-	"log/slog"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
-	"github.com/ivsd/ivsd/ims/internal/body"
-	"github.com/ivsd/ivsd/ims/internal/field"
-	"github.com/ivsd/ivsd/ims/internal/sipio"
-	"github.com/ivsd/ivsd/internal/codec"
-	"github.com/ivsd/ivsd/internal/edata"
-	"github.com/ivsd/ivsd/internal/fault"
 	"github.com/ivsd/ivsd/internal/ipcan"
 	"github.com/ivsd/ivsd/internal/ipsec"
-	"github.com/ivsd/ivsd/internal/voice"
-)
-
-// Config holds the settings of the [ims] section.
-type Config struct {
-	PCSCFPort uint16
-	IPsec     bool
-	// Transport is "udp" or "tcp" to use that whatever a request's size.
-	Transport string
-	Codecs    []codec.Name
-
-	EmergReg      time.Duration // from choosing IMS to being registered (TS 24.229 7.8)
-	EmergRequest  time.Duration // from the INVITE to a 18x (TS 24.229 7.8)
-	AnswerTimeout time.Duration // from the first 18x to the answer
-	MediaTimeout  time.Duration // with neither RTP nor RTCP
-
-	// SkipEmergencyRegistration lets an emergency call use the normal
-	// registration, if there is one and the network is the home network.
-	SkipEmergencyRegistration bool
-	// EarlyAck lets an acknowledgement in a 18x count, if that dialog answers.
-	EarlyAck      bool
-	Preconditions bool
-	DataInInvite  bool
-}
-
-// Parts are the rest of the daemon, as the agent needs it.
-type Parts struct {
-	Network ipcan.Network
-	// Attach gives the far end's audio to the voice pump.
-	Attach func(voice.Link) (detach func())
-	// Ring offers a call-back. It must not block.
-	Ring func(ecall.Incoming)
-	// Inbox takes what the PSAP sends over the data channel.
-	Inbox  *edata.Inbox
-	Faults *fault.Set
-	Log    *slog.Logger
-	// Trace logs every SIP message, identities and MSD included.
-	Trace bool
-}
-
-var (
-	faultIPsec = fault.Define(fault.Kind{
-		Code:    "ims-ipsec",
-		Meaning: "The kernel refused the IPsec SAs of an IMS registration. Emergency calls go out unregistered, and cannot be called back over IMS.",
-		Remedy:  "Give ivsd CAP_NET_ADMIN and a kernel with xfrm_user, esp4, esp6, hmac(sha1) and cbc(aes); or set ims.ipsec = \"off\" if the operator allows it.",
-	})
-	faultPort = fault.Define(fault.Kind{
-		Code:    "ims-port",
-		Meaning: "No SIP port could be opened on the address that the module gave, so there are no IMS calls.",
-		Remedy:  "Check that the module's network interface is up and carries the PDN's address.",
-	})
 )
 
 // Waits that the standards fix (RFC 3261 17), and ours.
@@ -151,59 +92,3 @@ func (a *Agent) start(c *call, first func()) bool {
 	a.calls[c.id] = c
 	return true
 }
-
-// allowed lists the methods that we serve.
-const allowed = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, INFO, OPTIONS"
-
-var (
-	allow = field.Field{Name: "Allow", Value: allowed}
-	// capabilities answer an OPTIONS (RFC 3261 11.2).
-	capabilities = []field.Field{allow, {Name: "Accept", Value: body.TypeSDP + ", " + body.TypeControl + ", multipart/mixed"}}
-)
-
-// notServed is the status for a method that is not allowed (RFC 3261 8.2.1, 21.5.2).
-func notServed(method string) int {
-	if slices.Contains([]string{"MESSAGE", "NOTIFY", "PUBLISH", "REFER", "REGISTER", "SUBSCRIBE"}, method) {
-		return 405
-	}
-	return 501
-}
-
-// serve hands a request to its call. It runs on the goroutine that reads the socket.
-func (a *Agent) serve(f *flow, in *sipio.Incoming) {
-	a.mu.Lock()
-	c := a.calls[in.Header.Get("Call-ID")]
-	a.mu.Unlock()
-	opens := in.Tag("To") == "" && in.Method != "CANCEL"
-	switch {
-	case c != nil && !opens:
-		c.deliver(f, in)
-	case in.Method == "CANCEL":
-	case !opens:
-		in.Reply(481)
-	case in.Method == "INVITE":
-		a.ring(f, in)
-	case in.Method == "OPTIONS":
-		in.Reply(200, capabilities...)
-	case field.Header{allow}.Lists("Allow", in.Method):
-		in.Reply(481)
-	default:
-		in.Reply(notServed(in.Method), allow)
-	}
-}
-
-// A turn is a mutex for which one can stop waiting.
-type turn chan struct{}
-
-func newTurn() turn { return make(turn, 1) }
-
-func (t turn) take(ctx context.Context) error {
-	select {
-	case t <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (t turn) give() { <-t }

@@ -2,7 +2,6 @@ package ims
 
 import (
 	"context"
-	"slices"
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
@@ -27,18 +26,6 @@ const (
 	ringing                // a call-back waits for the machine's decision
 	confirmed
 	ended
-)
-
-// Reason fields: RFC 3326's, and those of TS 24.229 7.2A.18.11.
-const (
-	causeNotAcceptable = `SIP;cause=488;text="Not Acceptable Here"`
-	causeTransport     = `SIP;cause=503;text="Service Unavailable"` // RFC 3261 8.1.3.1
-	causeUser          = `RELEASE_CAUSE;cause=1;text="User ends call"`
-	causeNoMedia       = `RELEASE_CAUSE;cause=2;text="RTP/RTCP time-out"`
-	causeBearerLost    = `RELEASE_CAUSE;cause=3;text="Media bearer loss"`
-	causeNoAck         = `RELEASE_CAUSE;cause=4;text="SIP timeout - no ACK"`
-	causeNoResponse    = `RELEASE_CAUSE;cause=5;text="SIP response time-out"`
-	causeNoAnswer      = `RELEASE_CAUSE;cause=6;text="Call-setup time-out"`
 )
 
 // A call is one attempt or call-back, with all the dialogs that it leads to.
@@ -235,26 +222,4 @@ func (c *call) onBearer(event ipcan.BearerEvent) {
 		c.end(*c.held)
 		c.leave(was, causeBearerLost)
 	}
-}
-
-// deliver queues a request that names this call. It runs on the socket's goroutine.
-func (c *call) deliver(f *flow, in *sipio.Incoming) {
-	if c.crowded() {
-		in.Reply(503)
-	} else if !c.post(func() { c.onRequest(f, in) }) && in.Cancelled == nil {
-		in.Reply(481)
-	}
-}
-
-// findDialog returns the dialog that a request belongs to, or nil.
-func (c *call) findDialog(in *sipio.Incoming) *dialog {
-	dialogs := c.forks
-	if c.stage == confirmed {
-		dialogs = []*dialog{c.dialog}
-	}
-	i := slices.IndexFunc(dialogs, func(d *dialog) bool { return d.has(in) })
-	if i < 0 || c.stage == ended {
-		return nil
-	}
-	return dialogs[i]
 }

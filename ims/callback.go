@@ -40,7 +40,7 @@ func (a *Agent) AwaitCallback(on bool) {
 	}
 	for _, s := range a.bearers {
 		if s.link != nil {
-			s.link.changed()
+			s.link.changed.Send()
 		}
 	}
 }
@@ -100,7 +100,7 @@ func (a *Agent) ring(f *flow, in *sipio.Incoming) {
 	case a.start(c, func() { c.offerCallback(f, in) }):
 		status = 0
 		c.link.users++
-		c.link.changed()
+		c.link.changed.Send()
 	}
 	a.mu.Unlock()
 	if status != 0 {

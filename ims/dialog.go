@@ -2,7 +2,6 @@ package ims
 
 import (
 	"net/netip"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -128,71 +127,4 @@ func (c *call) flooded(res *sipio.Message) bool {
 func (c *call) acknowledge(d *dialog, res *sipio.Message) (again func()) {
 	cseq, _ := res.CSeq()
 	return c.flow.port.Path().Ack(c.a.deadline, c.request(d, "ACK", cseq), d.hop(c.flow.pcscf))
-}
-
-func (c *call) bye(d *dialog, cause string) {
-	d.over = true
-	m := c.next(d, "BYE")
-	m.Header.Add("Reason", cause)
-	c.loose++
-	c.send(d, m, func(*sipio.Message) { c.loose-- })
-}
-
-// reply answers a request of the call.
-func (c *call) reply(in *sipio.Incoming, status int, extra ...field.Field) {
-	h := field.Header(extra)
-	c.addAccess(&h)
-	in.Reply(status, h...)
-}
-
-// onRequest serves a request that has our Call-ID.
-func (c *call) onRequest(f *flow, in *sipio.Incoming) {
-	if in.Cancelled != nil {
-		c.onCancel(in.Cancelled)
-		return
-	}
-	d := c.findDialog(in)
-	if d == nil || f != c.flow || in.Port() != f.port {
-		in.Reply(481)
-		return
-	}
-	if in.Method == "ACK" {
-		c.onAck(in)
-		return
-	}
-	cseq, _ := in.CSeq()
-	if cseq < d.remoteCSeq { // RFC 3261 12.2.2
-		c.reply(in, 500)
-		return
-	}
-	d.remoteCSeq = cseq
-	if in.Method != "BYE" && c.refuseExtensions(in) {
-		return
-	}
-	switch in.Method {
-	case "BYE":
-		c.onBye(d, in)
-	case "INFO":
-		c.onInfo(d, in)
-	case "INVITE", "UPDATE":
-		c.onOffer(d, in)
-	case "OPTIONS":
-		c.reply(in, 200, capabilities...)
-	case "PRACK": // we send no reliable responses
-		c.reply(in, 481)
-	default:
-		c.reply(in, notServed(in.Method), allow)
-	}
-}
-
-// refuseExtensions sends 420 if the request requires what we lack (RFC 3261 8.2.2.3).
-func (c *call) refuseExtensions(in *sipio.Incoming) bool {
-	lacking := slices.DeleteFunc(in.Header.List("Require"), func(tag string) bool {
-		tag = strings.ToLower(tag)
-		return tag == "100rel" || tag == "timer" || tag == "sec-agree" || tag == "precondition" && c.a.cfg.Preconditions
-	})
-	if len(lacking) > 0 {
-		c.reply(in, 420, field.Field{Name: "Unsupported", Value: strings.Join(lacking, ", ")})
-	}
-	return len(lacking) > 0
 }

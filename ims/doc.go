@@ -1,3 +1,5 @@
 // Package ims makes an eCall over SIP and RTP, as TS 24.229 5.1.6 and RFC 8147
-// describe it. It is a part of ivsd and not meant for other programs.
+// describe it. An [Agent] is the [ecall.Dialer] for that domain.
+//
+// It is a part of ivsd: its [Parts] are internal, so no other program can make one.
 package ims

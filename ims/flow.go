@@ -13,7 +13,14 @@ import (
 
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
+	"github.com/ivsd/ivsd/internal/fault"
 )
+
+var faultPort = fault.Define(fault.Kind{
+	Code:    "ims-port",
+	Meaning: "No SIP port could be opened on the address that the module gave, so there are no IMS calls.",
+	Remedy:  "Check that the module's network interface is up and carries the PDN's address.",
+})
 
 // A flow is our ports towards one P-CSCF, registered or not. It stays open while
 // its link or a call holds it.
@@ -69,15 +76,18 @@ func (f *flow) listen(protected bool) (*sipio.Endpoint, error) {
 		Local: local, Interface: f.link.Interface, Peer: netip.AddrPortFrom(f.pcscf, a.cfg.PCSCFPort), Protected: protected,
 		Serve: func(in *sipio.Incoming) { a.serve(f, in) },
 	}
-	if t := sipio.Transport(strings.ToUpper(a.cfg.Transport)); t == sipio.UDP || t == sipio.TCP {
-		cfg.Force = t
+	switch a.cfg.Transport {
+	case UDP:
+		cfg.Force = sipio.UDP
+	case TCP:
+		cfg.Force = sipio.TCP
 	}
 	if a.parts.Trace {
 		cfg.Trace = func(direction, wire string) { a.parts.Log.Info("SIP", "direction", direction, "message", wire) }
 	}
 	port, err := sipio.Listen(cfg)
 	if err != nil {
-		err = fmt.Errorf("%w: %w", errNoPort, sipio.Anonymous(err))
+		err = fmt.Errorf("%w: %w", errNoPort, sipio.WithoutAddresses(err))
 	}
 	a.parts.Faults.Report(faultPort, err)
 	return port, err

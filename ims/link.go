@@ -33,10 +33,10 @@ type link struct {
 	a    *Agent
 	kind ipcan.BearerKind
 	ipcan.Bearer
-	ctx    context.Context // ends with the bearer
-	cancel context.CancelFunc
-	poke   wake.Signal   // tells watch that users or the registration have changed
-	gone   chan struct{} // closed once the bearer is released
+	ctx     context.Context // ends with the bearer
+	cancel  context.CancelFunc
+	changed wake.Signal   // tells watch of other users, or another registration
+	gone    chan struct{} // closed once the bearer is released
 
 	turn      turn  // held while flows are made, refreshed or dropped
 	anonymous *flow // guarded by turn
@@ -70,7 +70,7 @@ func (a *Agent) acquire(ctx context.Context, kind ipcan.BearerKind) (*link, erro
 	} else if err != nil {
 		return nil, fmt.Errorf("no %s bearer: %w", kind, err)
 	}
-	l := &link{a: a, kind: kind, Bearer: bearer, users: 1, turn: newTurn(), poke: wake.NewSignal(), gone: make(chan struct{})}
+	l := &link{a: a, kind: kind, Bearer: bearer, users: 1, turn: newTurn(), changed: wake.NewSignal(), gone: make(chan struct{})}
 	l.ctx, l.cancel = context.WithCancel(a.ctx)
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -91,7 +91,7 @@ func (a *Agent) join(kind ipcan.BearerKind) *link {
 		return nil
 	}
 	l.users++
-	l.changed()
+	l.changed.Send()
 	return l
 }
 
@@ -99,7 +99,7 @@ func (l *link) release() {
 	l.a.mu.Lock()
 	defer l.a.mu.Unlock()
 	l.users--
-	l.changed()
+	l.changed.Send()
 }
 
 // discard gives up a bearer that is of no use, so that the next attempt gets a new one.
@@ -108,10 +108,6 @@ func (l *link) discard() {
 	defer l.a.mu.Unlock()
 	l.closing = true
 	l.cancel()
-}
-
-func (l *link) changed() {
-	l.poke.Send()
 }
 
 // watch is the link's life: it passes the bearer's news on to the calls, starts
@@ -125,7 +121,7 @@ func (l *link) watch() {
 		select {
 		case <-l.ctx.Done():
 			return
-		case <-l.poke:
+		case <-l.changed:
 		case <-due:
 			next()
 		case <-handover:
@@ -219,7 +215,7 @@ func (l *link) awaitCalls() {
 			return
 		}
 		select {
-		case <-l.poke:
+		case <-l.changed:
 		case <-l.a.deadline.Done():
 			return
 		}

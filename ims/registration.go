@@ -156,7 +156,7 @@ func (l *link) setRegistration(r *registration) (old *registration) {
 	l.a.mu.Lock()
 	defer l.a.mu.Unlock()
 	old, l.registered = l.registered, r
-	l.changed()
+	l.changed.Send()
 	return old
 }
 
@@ -169,7 +169,7 @@ func (f *flow) distrust() {
 	current := l.registered != nil && l.registered.flow == f
 	if current {
 		l.registered = nil
-		l.changed()
+		l.changed.Send()
 	}
 	l.a.mu.Unlock()
 	if current {
@@ -205,7 +205,7 @@ func (r *registration) refresh() {
 	l.a.mu.Lock()
 	defer l.a.mu.Unlock()
 	r.refreshing = err != nil
-	l.changed()
+	l.changed.Send()
 }
 
 // deregister tells the network that the unit is no longer to be found here. If

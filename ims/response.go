@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/ims/internal/body"
@@ -225,36 +224,4 @@ func (c *call) onRefusal(res *sipio.Message, parts body.Parts) {
 		r.Permanent = !c.emergency
 	}
 	c.end(r)
-}
-
-func (c *call) onBye(d *dialog, in *sipio.Incoming) {
-	c.reply(in, 200)
-	d.over = true
-	if c.stage != confirmed {
-		return // the INVITE's final response is still to come
-	}
-	if cause := networkFailure(in.Header.List("Reason")); cause != "" {
-		c.end(ecall.Report{Event: ecall.Dropped, Detail: "BYE with " + cause})
-	} else {
-		c.end(ecall.Report{Event: ecall.Cleared})
-	}
-}
-
-// failureCauses are the Reasons by which a BYE shows that nobody chose to hang up.
-// A P-CSCF gives SIP 503 when it loses our bearer (TS 24.229 5.2.8.1.2).
-var failureCauses = map[string][]string{
-	"SIP":           {"408", "500", "502", "503", "504"},
-	"Q.850":         {"27", "34", "38", "41", "42", "44", "47", "102"},
-	"RELEASE_CAUSE": {"2", "3", "4", "5"},
-	"FAILURE_CAUSE": {"1", "2", "3"},
-}
-
-func networkFailure(reasons []string) string {
-	for _, reason := range reasons {
-		protocol, cause := strings.ToUpper(field.Bare(reason)), field.Param(reason, "cause")
-		if slices.Contains(failureCauses[protocol], cause) {
-			return protocol + " cause " + cause
-		}
-	}
-	return ""
 }

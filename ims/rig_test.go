@@ -144,7 +144,7 @@ func withSIM(_ *Config, n *fakeNetwork) {
 func withIPsec(c *Config, _ *fakeNetwork) { c.IPsec = true }
 
 func over(transport string) option {
-	return func(c *Config, _ *fakeNetwork) { c.Transport = transport }
+	return func(c *Config, _ *fakeNetwork) { c.Transport = Transport(transport) }
 }
 
 func newRig(t testing.TB, pcscf netip.AddrPort, options ...option) *rig {

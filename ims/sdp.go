@@ -1,12 +1,7 @@
 package ims
 
 import (
-	"cmp"
 	"fmt"
-	"slices"
-	"strings"
-
-	"github.com/pion/sdp/v3"
 
 	"github.com/ivsd/ivsd/ims/internal/sipio"
 	"github.com/ivsd/ivsd/internal/media"
@@ -19,7 +14,7 @@ func (c *call) openAudio() error {
 		OnSilence: func() { c.post(func() { c.fail(causeNoMedia, "RTP time-out") }) },
 	})
 	if err != nil {
-		return fmt.Errorf("no RTP port: %w", sipio.Anonymous(err))
+		return fmt.Errorf("no RTP port: %w", sipio.WithoutAddresses(err))
 	}
 	c.audio = audio
 	return nil
@@ -62,41 +57,4 @@ func (c *call) answer(offer []byte) ([]byte, error) {
 	}
 	c.answerData(theirs, ours)
 	return c.audio.Marshal(ours), nil
-}
-
-// addPreconditions states the segmented status of RFC 3312 5. Our segment counts
-// as met: the bearer is up before any SDP is made, and an eCall does not wait for
-// a better one. theirs is the offer that is being answered, if any.
-func addPreconditions(ours, theirs *sdp.MediaDescription) {
-	current, strength := "none", "optional"
-	if words := qos(theirs, "curr", "local"); words != nil {
-		current = map[string]string{"none": "none", "send": "recv", "recv": "send", "sendrecv": "sendrecv"}[words[len(words)-1]]
-	}
-	if slices.Contains(qos(theirs, "des", "local"), "mandatory") {
-		strength = "mandatory"
-	}
-	ours.WithValueAttribute("curr", "qos local sendrecv").
-		WithValueAttribute("curr", "qos remote "+cmp.Or(current, "none")).
-		WithValueAttribute("des", "qos mandatory local sendrecv").
-		WithValueAttribute("des", "qos "+strength+" remote sendrecv")
-}
-
-// qos returns the words of the first such attribute for that segment, or for any.
-func qos(m *sdp.MediaDescription, key, segment string) []string {
-	if m == nil {
-		return nil
-	}
-	for _, a := range m.Attributes {
-		words := strings.Fields(strings.ToLower(a.Value))
-		if a.Key == key && slices.Contains(words, "qos") && (segment == "" || slices.Contains(words, segment)) {
-			return words
-		}
-	}
-	return nil
-}
-
-// wantsConfirmation reports whether an answer asks to be told when our segment is ready.
-func wantsConfirmation(answer []byte) bool {
-	d, err := media.ParseSDP(answer)
-	return err == nil && qos(media.Audio(d), "conf", "") != nil
 }

@@ -12,9 +12,16 @@ import (
 
 	"github.com/ivsd/ivsd/ims/internal/field"
 	"github.com/ivsd/ivsd/ims/internal/sipio"
+	"github.com/ivsd/ivsd/internal/fault"
 	"github.com/ivsd/ivsd/internal/ipsec"
 	"github.com/ivsd/ivsd/internal/uicc"
 )
+
+var faultIPsec = fault.Define(fault.Kind{
+	Code:    "ims-ipsec",
+	Meaning: "The kernel refused the IPsec SAs of an IMS registration. Emergency calls go out unregistered, and cannot be called back over IMS.",
+	Remedy:  "Give ivsd CAP_NET_ADMIN and a kernel with xfrm_user, esp4, esp6, hmac(sha1) and cbc(aes); or set ims.ipsec = \"off\" if the operator allows it.",
+})
 
 // ciphers are those that we offer. The P-CSCF chooses.
 var ciphers = []ipsec.Cipher{ipsec.AESCBC, ipsec.Null}

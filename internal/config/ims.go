@@ -12,22 +12,21 @@ import (
 type IMS struct {
 	settings ims.Config
 	ipsec    string
-	codecs   []string
 }
 
 // Config gives the agent's settings.
 func (i *IMS) Config() ims.Config {
 	c := i.settings
 	c.IPsec = i.ipsec == "on"
-	for _, name := range i.codecs {
-		c.Codecs = append(c.Codecs, codec.Name(name))
-	}
 	return c
 }
 
 func (i *IMS) section() section {
 	s := &i.settings
-	codecs := []string{string(codec.AMRWB), string(codec.AMR), string(codec.PCMA), string(codec.PCMU)}
+	var codecs []string
+	for _, name := range codec.Names {
+		codecs = append(codecs, string(name))
+	}
 	return section{
 		name: "ims",
 		doc:  "Calls over IMS. Our address and the P-CSCF's come from the module.",
@@ -40,13 +39,13 @@ func (i *IMS) section() section {
 				name: "ipsec", to: &i.ipsec, def: "on", oneOf: []string{"on", "off"}, ifBad: fallBack,
 				doc: "Whether a registration asks for IPsec. Mobile networks demand it; test networks often lack it.",
 			},
-			key[string]{
-				name: "transport", to: &s.Transport, def: "auto", oneOf: []string{"auto", "udp", "tcp"},
+			key[ims.Transport]{
+				name: "transport", to: &s.Transport, def: ims.Auto, oneOf: []string{string(ims.Auto), string(ims.UDP), string(ims.TCP)},
 				doc: "With `auto`, a request above 1300 bytes goes over TCP and a smaller one over UDP. Where TCP is refused, UDP is used in any case.",
 			},
-			key[[]string]{
-				name: "codecs", to: &i.codecs, def: codecs, oneOf: codecs,
-				check: func(list []string) error {
+			key[[]codec.Name]{
+				name: "codecs", to: &s.Codecs, def: codec.Names, oneOf: codecs,
+				check: func(list []codec.Name) error {
 					if len(list) == 0 {
 						return errors.New("no call could carry speech: name at least one codec")
 					}

@@ -49,10 +49,7 @@ func Choose(lines []string) (Challenge, error) {
 func parse(line string) (c Challenge, ok bool) {
 	scheme, rest, _ := strings.Cut(line, " ")
 	pairs := field.Split(rest, ',')
-	param := func(name string) string {
-		v, _ := field.Find(pairs, name)
-		return v
-	}
+	param := func(name string) string { return field.Find(pairs, name) }
 	c = Challenge{name: param("algorithm"), realm: param("realm"), nonce: param("nonce"), opaque: param("opaque")}
 	c.algorithm, ok = algorithms[strings.ToLower(c.name)]
 	nonce, err := base64.RawStdEncoding.DecodeString(strings.TrimRight(c.nonce, "="))

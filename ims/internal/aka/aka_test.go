@@ -60,8 +60,8 @@ func FuzzChallenge(f *testing.F) {
 		var c Credentials
 		c.Resynchronise(ch, []byte{1})
 		pairs := field.Split(strings.TrimPrefix(c.Authorization("cn"), "Digest "), ',')
-		realm, _ := field.Find(pairs, "realm")
-		if auts, _ := field.Find(pairs, "auts"); realm != ch.realm || auts != "AQ==" {
+		realm := field.Find(pairs, "realm")
+		if auts := field.Find(pairs, "auts"); realm != ch.realm || auts != "AQ==" {
 			t.Errorf("the challenge's text has escaped its quotes: %q", pairs)
 		}
 	})

@@ -125,26 +125,20 @@ func first(pieces []string) string {
 // Bare returns a value without its parameters.
 func Bare(value string) string { return first(Split(value, ';')) }
 
-// Lookup finds a parameter of a value, or of a URI.
-func Lookup(value, name string) (string, bool) {
+// Param returns a parameter of a value, or of a URI.
+func Param(value, name string) string {
 	pieces := Split(value, ';')
 	return Find(pieces[min(1, len(pieces)):], name)
 }
 
-// Param is Lookup for a parameter that only counts with a value.
-func Param(value, name string) string {
-	v, _ := Lookup(value, name)
-	return v
-}
-
 // Find looks name up among name=value pairs, and unquotes its value.
-func Find(pairs []string, name string) (string, bool) {
+func Find(pairs []string, name string) string {
 	for _, pair := range pairs {
 		if k, v, _ := strings.Cut(pair, "="); strings.EqualFold(strings.TrimSpace(k), name) {
-			return unquote(strings.TrimSpace(v)), true
+			return unquote(strings.TrimSpace(v))
 		}
 	}
-	return "", false
+	return ""
 }
 
 // URI returns the URI in a value such as From, Contact or Route.

@@ -16,7 +16,7 @@ import (
 
 // The ways in which a request can get no final response.
 var (
-	ErrTimeout   = errors.New("no response")
+	errTimeout   = errors.New("no response")
 	ErrTransport = errors.New("transport lost")
 )
 
@@ -134,7 +134,7 @@ func (t *Transaction) watch() {
 		case <-t.fsm.Responses():
 		case <-t.fsm.Done():
 			if errors.Is(t.fsm.Err(), sip.ErrTransactionTimeout) {
-				t.fail(ErrTimeout)
+				t.fail(errTimeout)
 			} else {
 				t.fail(ErrTransport)
 			}

@@ -143,16 +143,3 @@ func (e *Endpoint) accept() {
 		}
 	}
 }
-
-func addrPort(a net.Addr) netip.AddrPort {
-	var ap netip.AddrPort
-	switch a := a.(type) {
-	case *net.UDPAddr:
-		ap = a.AddrPort()
-	case *net.TCPAddr:
-		ap = a.AddrPort()
-	}
-	return netip.AddrPortFrom(ap.Addr().Unmap(), ap.Port())
-}
-
-func portOf(a net.Addr) uint16 { return addrPort(a).Port() }
