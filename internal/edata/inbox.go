@@ -1,4 +1,4 @@
-// Package edata holds what the daemon and its clients share of the eData channel:
+// Package edata holds what the daemon and its clients share of the data channel:
 // its limits, its errors, and the inbox for what the PSAP sends.
 package edata
 

@@ -10,8 +10,8 @@ import (
 	"github.com/ivsd/ivsd/internal/codec"
 )
 
-// ErrNoCodec means that a description has no audio stream that we can use.
-var ErrNoCodec = errors.New("SDP has no audio in a codec that is configured")
+// errNoCodec means that a description has no audio stream that we can use.
+var errNoCodec = errors.New("SDP has no audio in a codec that is configured")
 
 // rtcpBits is b=RR in bits a second. With b=RS:0 both ends share it (TS 26.114 7.3.1).
 const rtcpBits = 2000
@@ -116,7 +116,7 @@ func (s *Session) Accept(answer *sdp.SessionDescription) error {
 		formats = append(formats, agreed{theirs, s.offered[at].number})
 	}
 	if formats == nil {
-		return ErrNoCodec
+		return errNoCodec
 	}
 	// A later offer begins with the codec in use, so that a refresh changes nothing.
 	s.declared = slices.Clone(s.offered)
@@ -138,7 +138,7 @@ func (s *Session) Answer(offer *sdp.SessionDescription) (*sdp.SessionDescription
 	}
 	chosen, ok := s.cfg.choose(p.formats)
 	if !ok {
-		return nil, ErrNoCodec
+		return nil, errNoCodec
 	}
 	s.declared = []format{chosen}
 	s.events = slices.DeleteFunc(p.events, func(e events) bool { return e.rate != chosen.codec.Rate() })
@@ -164,7 +164,7 @@ func (c Config) choose(offered []format) (chosen format, ok bool) {
 func (s *Session) peerOf(d *sdp.SessionDescription) (peer, error) {
 	m := Audio(d)
 	if m == nil {
-		return peer{}, ErrNoCodec
+		return peer{}, errNoCodec
 	}
 	p, err := parsePeer(d, m)
 	if addr := p.rtp.Addr(); err == nil && addr.Is4() != s.cfg.Local.Is4() && !addr.IsUnspecified() {

@@ -17,7 +17,7 @@ import (
 
 // Limits of a session description. Real ones have 2 KiB and two or three m-lines.
 const (
-	MaxSDP     = 32 << 10
+	maxSDP     = 32 << 10
 	maxStreams = 32
 )
 
@@ -27,12 +27,12 @@ var (
 	mediaLine = regexp.MustCompile(`^m=([!-~]+) +(\d+)(?:/\d+)? +([!-~]+)((?: +[!-~]+)*)$`)
 )
 
-// ParseSDP reads a session description of at most MaxSDP bytes. It takes lines in
+// ParseSDP reads a session description of at most 32 KiB. It takes lines in
 // any order and with any ending, and streams of any kind, so that they can be
 // declined. It keeps the m, c, b and a lines, which are all that a call needs.
 func ParseSDP(body []byte) (*sdp.SessionDescription, error) {
-	if len(body) > MaxSDP {
-		return nil, fmt.Errorf("SDP of %d bytes, limit %d", len(body), MaxSDP)
+	if len(body) > maxSDP {
+		return nil, fmt.Errorf("SDP of %d bytes, limit %d", len(body), maxSDP)
 	}
 	lines := strings.FieldsFunc(string(body), func(c rune) bool { return c == '\r' || c == '\n' || c == 0 })
 	if len(lines) == 0 || strings.TrimSpace(lines[0]) != "v=0" {

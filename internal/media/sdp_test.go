@@ -97,7 +97,7 @@ func TestRefusedOfferChangesNothing(t *testing.T) {
 		"m=audio 4 RTP/AVP 8 | c=IN IP4 psap.invalid":                        false,
 		"m=audio 4 RTP/AVP 8 | c=IN IP4 224.0.0.1":                           false,
 	} {
-		if _, err := w.Answer(description(t, offer)); err == nil || errors.Is(err, ErrNoCodec) != noCodec {
+		if _, err := w.Answer(description(t, offer)); err == nil || errors.Is(err, errNoCodec) != noCodec {
 			t.Errorf("%s: %v", offer, err)
 		}
 		if err := w.Accept(description(t, offer)); err == nil || w.peer.rtp != wiredPeer || !bytes.Equal(w.Marshal(w.Offer()), before) {
@@ -132,7 +132,7 @@ func TestVersionRisesOnlyWithAChange(t *testing.T) {
 func TestAnswerMayRenumberButNotRepack(t *testing.T) {
 	w := wire(t, Config{Codecs: []codec.Name{codec.AMR, codec.PCMA}, OctetAligned: true}, "8")
 	w.Offer()
-	if err := w.Accept(description(t, "m=audio 40000 RTP/AVP 97 | a=rtpmap:97 AMR/8000")); !errors.Is(err, ErrNoCodec) {
+	if err := w.Accept(description(t, "m=audio 40000 RTP/AVP 97 | a=rtpmap:97 AMR/8000")); !errors.Is(err, errNoCodec) {
 		t.Errorf("the other packing: %v", err)
 	}
 	if err := w.Accept(description(t, "m=audio 40000 RTP/AVP 120 | a=rtpmap:120 AMR/8000 | a=fmtp:120 octet-align=1")); err != nil {
@@ -160,7 +160,7 @@ func TestRTCPAddress(t *testing.T) {
 func TestBadSDPIsNamed(t *testing.T) {
 	for text, want := range map[string]string{
 		"": "v=0", "<html>": "v=0", "v=0\nm=audio 70000 RTP/AVP 0": "m-line", "v=0\nm=audio": "m-line",
-		"v=0\n" + strings.Repeat("m=a 1 b c\n", 33): "32 m-lines", "v=0\na=" + strings.Repeat("x", MaxSDP): "limit 32768",
+		"v=0\n" + strings.Repeat("m=a 1 b c\n", 33): "32 m-lines", "v=0\na=" + strings.Repeat("x", maxSDP): "limit 32768",
 	} {
 		if _, err := ParseSDP([]byte(text)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%.30q: %v", text, err)

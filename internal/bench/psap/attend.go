@@ -70,7 +70,7 @@ func (s *Server) serve(ctx context.Context, c *call, routine Routine) {
 		if c.over() || ctx.Err() != nil {
 			return
 		}
-		if err := step(ctx); err != nil && !errors.Is(err, ErrNoCall) && !errors.Is(err, ErrNoMSD) && ctx.Err() == nil {
+		if err := step(ctx); err != nil && !errors.Is(err, errNoCall) && !errors.Is(err, errNoMSD) && ctx.Err() == nil {
 			s.locked(func() { _ = s.problem("%v", err) })
 		}
 	}
@@ -93,7 +93,7 @@ func (c *call) awaitInband(ctx context.Context) error {
 	err := c.server.expect(ctx, "in-band MSD (the IVS and the bench need the same modem tables)", nil,
 		func() bool { return c.msds > before || c.over() })
 	if err == nil && c.msds == before {
-		return ErrNoCall
+		return errNoCall
 	}
 	return err
 }

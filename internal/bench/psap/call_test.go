@@ -62,7 +62,7 @@ func TestAWholeCall(t *testing.T) {
 				if len(r.Calls) != 1 || r.Calls[0] != want {
 					t.Errorf("calls: %+v", r.Calls)
 				}
-				if err := u.server.HangUp(t.Context()); !errors.Is(err, ErrNoCall) {
+				if err := u.server.HangUp(t.Context()); !errors.Is(err, errNoCall) {
 					t.Errorf("a second HangUp: %v", err)
 				}
 			})
@@ -233,7 +233,7 @@ func TestCallback(t *testing.T) {
 	u := newUE(t, "udp", Config{Behaviour: Behaviour{NoTCP: true}})
 	u.register(true, "")
 	u.await("200")
-	if err := u.server.Callback(t.Context()); !errors.Is(err, ErrNotRegistered) {
+	if err := u.server.Callback(t.Context()); !errors.Is(err, errNotRegistered) {
 		t.Fatalf("with only an emergency registration: %v", err)
 	}
 	u.register(false, "")
@@ -242,7 +242,7 @@ func TestCallback(t *testing.T) {
 	done := u.operate(u.server.Callback)
 	u.reply(u.await("INVITE"), 486, "")
 	u.await("ACK")
-	if refusal, ok := errors.AsType[*RefusedError](done()); !ok || refusal.Status != 486 {
+	if refusal, ok := errors.AsType[*refusedError](done()); !ok || refusal.Status != 486 {
 		t.Errorf("refused: %v", refusal)
 	}
 

@@ -225,31 +225,3 @@ func (d *dialog) onPrack(r *request) {
 	}
 	s.respond(r, 200, answer)
 }
-
-// onOffer serves a re-INVITE or an UPDATE.
-func (d *dialog) onOffer(r *request) {
-	c, s := d.call, d.call.server
-	var body sip.Entity
-	var err error
-	switch _, offered := r.Part(sdpType); {
-	case c.offering && (offered || r.Method == "INVITE"):
-		s.respond(r, 491)
-		return
-	case offered:
-		body, err = c.answerOffer(r.Message)
-	case r.Method == "INVITE":
-		body, err = c.offer()
-	}
-	if err != nil {
-		s.remark("the offer cannot be accepted: %v", err)
-		s.respond(r, 488)
-		return
-	}
-	d.retarget(r.Message)
-	if r.Method == "UPDATE" {
-		s.respond(r, 200, d.introduction(), body)
-		return
-	}
-	d.inviteCSeq = d.remoteCSeq
-	s.script(func() { _ = d.confirm(r, d.introduction(), body) })
-}

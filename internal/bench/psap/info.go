@@ -37,7 +37,7 @@ func (c *call) inquire(ctx context.Context, request controlRequest) (string, err
 		err = s.expect(ctx, "INFO in reply to "+request.Action, nil, func() bool { return q.answered || c.over() })
 	}
 	if err == nil && !q.answered {
-		err = ErrNoCall
+		err = errNoCall
 	}
 	c.unanswered = err != nil
 	return q.reason, err

@@ -52,13 +52,13 @@ type clientTransaction struct {
 	ack        func() // sends the ACK again, once there is one
 }
 
-// A RefusedError is the IVS's refusal of a request.
-type RefusedError struct {
+// A refusedError is the IVS's refusal of a request.
+type refusedError struct {
 	Method string
 	Status int
 }
 
-func (e *RefusedError) Error() string {
+func (e *refusedError) Error() string {
 	return fmt.Sprintf("the IVS answered the %s with %d %s", e.Method, e.Status, sip.ReasonPhrase(e.Status))
 }
 
@@ -193,7 +193,7 @@ func (s *Server) transact(ctx context.Context, f flow, m *sip.Message) (*clientT
 		err = s.wait(ctx, timerC, nil, func() bool { return t.final != nil })
 	}
 	if err == nil && t.final.Status >= 300 {
-		err = &RefusedError{m.Method, t.final.Status}
+		err = &refusedError{m.Method, t.final.Status}
 	}
 	return t, err
 }

@@ -14,10 +14,10 @@ import (
 	"github.com/ivsd/ivsd/internal/bench/psap/internal/sip"
 )
 
-// MaxMessage is the size of the largest message, in bytes. One frame may hold all of it.
-const MaxMessage = 4 << 20
+// maxMessage is the size of the largest message, in bytes. One frame may hold all of it.
+const maxMessage = 4 << 20
 
-const maxFrame = MaxMessage + 1<<14
+const maxFrame = maxMessage + 1<<14
 
 // ErrMalformed marks bytes that are not MSRP.
 var ErrMalformed = errors.New("malformed MSRP")
@@ -119,8 +119,8 @@ func (f *Frame) Join(message []byte) ([]byte, error) {
 	size := len(message) + len(f.Body)
 	agrees := func(text string) bool { return text == "*" || text == strconv.Itoa(size) }
 	switch {
-	case size > MaxMessage:
-		return nil, fmt.Errorf("the message has more than %d bytes", MaxMessage)
+	case size > maxMessage:
+		return nil, fmt.Errorf("the message has more than %d bytes", maxMessage)
 	case r == nil || r[1] != strconv.Itoa(len(message)+1) || !agrees(r[2]) || f.Flag == Complete && !agrees(r[3]):
 		return nil, fmt.Errorf("%w: Byte-Range is %.40q for %d bytes after %d", ErrMalformed, f.Get("Byte-Range"), len(f.Body), len(message))
 	}
