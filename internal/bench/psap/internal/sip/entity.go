@@ -28,7 +28,8 @@ type Entity struct {
 
 // ParseEntity reads headers, an empty line and a body.
 func ParseEntity(raw []byte) (Entity, error) {
-	var e Entity
+	head, _, _ := bytes.Cut(raw, []byte("\r\n\r\n"))
+	e := Entity{Headers: make([]Header, 0, bytes.Count(head, []byte("\n"))+1)}
 	for {
 		line, rest, found := bytes.Cut(raw, []byte("\r\n"))
 		raw = rest
@@ -133,8 +134,13 @@ func (e Entity) Parts() ([]Entity, error) {
 		return nil, malformed("multipart/mixed without a boundary")
 	}
 	var parts []Entity
-	pieces := bytes.Split(append([]byte("\r\n"), e.Body...), []byte("\r\n--"+boundary))
-	for _, piece := range pieces[1:] {
+	delimiter := []byte("\r\n--" + boundary)
+	rest, opensAtOnce := bytes.CutPrefix(e.Body, delimiter[len("\r\n"):])
+	pieces := bytes.Split(rest, delimiter)
+	if !opensAtOnce {
+		pieces = pieces[1:] // the preamble
+	}
+	for _, piece := range pieces {
 		if bytes.HasPrefix(piece, []byte("--")) {
 			return parts, nil
 		}

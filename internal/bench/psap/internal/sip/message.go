@@ -93,16 +93,19 @@ const Ping = "\r\n\r\n"
 
 // Frame cuts the next message, or a Ping, from a stream.
 func Frame(r *bufio.Reader) ([]byte, error) {
-	var raw []byte
+	if _, err := r.Peek(1); err != nil {
+		return nil, err
+	}
+	raw := make([]byte, 0, r.Buffered()) // as a rule, the whole message
 	for !bytes.HasSuffix(raw, []byte("\r\n\r\n")) {
-		b, err := r.ReadByte()
-		if err != nil {
+		line, err := r.ReadSlice('\n')
+		if err != nil && !errors.Is(err, bufio.ErrBufferFull) {
 			return nil, err
 		}
-		if string(raw) == "\r\n" && b != '\r' {
+		if string(raw) == "\r\n" && line[0] != '\r' {
 			raw = raw[:0] // a lone CRLF between messages: RFC 3261 7.5
 		}
-		if raw = append(raw, b); len(raw) > MaxSize {
+		if raw = append(raw, line...); len(raw) > MaxSize {
 			return nil, malformed("no end of the headers within %d bytes", MaxSize)
 		}
 	}
@@ -118,9 +121,9 @@ func Frame(r *bufio.Reader) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	body := make([]byte, n)
-	_, err = io.ReadFull(r, body)
-	return append(raw, body...), err
+	raw = append(raw, make([]byte, n)...)
+	_, err = io.ReadFull(r, raw[len(raw)-n:])
+	return raw, err
 }
 
 // Bytes is the message on the wire, with the right Content-Length.

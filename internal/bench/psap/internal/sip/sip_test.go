@@ -82,6 +82,15 @@ func TestBinaryPartsSurvive(t *testing.T) {
 	})
 }
 
+func TestAPreambleIsNoPart(t *testing.T) {
+	for _, preamble := range []string{"", "\r\n", "words --b\r\n"} {
+		parts, err := Content("multipart/mixed;boundary=b", []byte(preamble+"--b\r\n\r\nx\r\n--b--")).Parts()
+		if err != nil || len(parts) != 1 || string(parts[0].Body) != "x" {
+			t.Errorf("after %q: %q, %v", preamble, parts, err)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add([]byte(sample))
 	m, _ := Parse([]byte(sample))

@@ -2,6 +2,7 @@ package sip
 
 import (
 	"net"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -47,10 +48,15 @@ func Bare(value string) string {
 func Pairs(pieces []string) map[string]string {
 	pairs := map[string]string{}
 	for _, piece := range pieces {
-		name, value, _ := strings.Cut(piece, "=")
-		pairs[strings.ToLower(strings.TrimSpace(name))] = strings.Trim(strings.TrimSpace(value), `"`)
+		name, value := pair(piece)
+		pairs[name] = value
 	}
 	return pairs
+}
+
+func pair(piece string) (name, value string) {
+	name, value, _ = strings.Cut(piece, "=")
+	return strings.ToLower(strings.TrimSpace(name)), strings.Trim(strings.TrimSpace(value), `"`)
 }
 
 // Params is the parameters of a header value or of a URI.
@@ -60,12 +66,25 @@ func Params(value string) map[string]string {
 }
 
 // Param is the value of one parameter.
-func Param(value, name string) string { return Params(value)[name] }
+func Param(value, name string) string {
+	param, _ := lookup(value, name)
+	return param
+}
 
 // HasParam reports whether the parameter is there, with or without a value.
 func HasParam(value, name string) bool {
-	_, ok := Params(value)[name]
+	_, ok := lookup(value, name)
 	return ok
+}
+
+// lookup is one entry of Params.
+func lookup(value, name string) (string, bool) {
+	for i, piece := range slices.Backward(Split(value, ';')) {
+		if key, param := pair(piece); i > 0 && key == name {
+			return param, true
+		}
+	}
+	return "", false
 }
 
 // URI is the URI in an address such as `"Name" <sip:a@b;lr>;tag=1`.
