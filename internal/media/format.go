@@ -154,7 +154,7 @@ func (f format) addTo(m *sdp.MediaDescription) {
 }
 
 func (e events) addTo(m *sdp.MediaDescription) {
-	addPayloadType(m, e.number, fmt.Sprint("telephone-event/", e.rate), "0-15")
+	addPayloadType(m, e.number, "telephone-event/"+strconv.Itoa(e.rate), "0-15")
 }
 
 func addPayloadType(m *sdp.MediaDescription, number payloadType, encoding, fmtp string) {

@@ -32,7 +32,7 @@ type jitterBuffer struct {
 	next    uint32 // timestamp of the frame to play next
 	head    int    // its slot
 	end     uint32 // timestamp after the newest AMR frame
-	slots   [capacity]slot
+	slots   []slot // made for the first stream, so that they never delay an INVITE
 
 	age               int // ticks
 	tick, grow, trend margins
@@ -63,7 +63,11 @@ func (m *margins) add(margin int) {
 
 func (b *jitterBuffer) start(name codec.Name, timestamp uint32) {
 	const aLawSilence, muLawSilence = 0xd5, 0xff
-	*b = jitterBuffer{running: true, size: name.FrameSamples(), silence: muLawSilence, end: timestamp, late: b.late, shifts: b.shifts}
+	if b.slots == nil {
+		b.slots = make([]slot, capacity)
+	}
+	clear(b.slots)
+	*b = jitterBuffer{running: true, size: name.FrameSamples(), silence: muLawSilence, end: timestamp, slots: b.slots, late: b.late, shifts: b.shifts}
 	if name == codec.PCMA {
 		b.silence = aLawSilence
 	}

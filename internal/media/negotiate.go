@@ -196,6 +196,8 @@ func (s *Session) describe(formats []format, flow direction, reportBits uint64) 
 	audio := &sdp.MediaDescription{
 		MediaName: sdp.MediaName{Media: "audio", Port: sdp.RangedPort{Value: int(s.rtp.local.Port())}, Protos: []string{"RTP", "AVP"}},
 		Bandwidth: []sdp.Bandwidth{limit, {Type: "RS"}, {Type: "RR", Bandwidth: reportBits}},
+		// Two for each payload type, the three below and four of preconditions.
+		Attributes: make([]sdp.Attribute, 0, 2*(len(formats)+len(s.events))+3+4),
 	}
 	for _, f := range formats {
 		f.addTo(audio)

@@ -37,7 +37,7 @@ type socket struct {
 
 	// Used under the session's lock.
 	headers [batch]mmsghdr
-	inbox   [batch]envelope
+	inbox   []envelope // made at the first read, so that it never delays an INVITE
 }
 
 type mmsghdr struct {
@@ -186,6 +186,9 @@ func (s *socket) waiting(yield func(datagram) bool) {
 }
 
 func (s *socket) fill() int {
+	if s.inbox == nil {
+		s.inbox = make([]envelope, batch)
+	}
 	for i := range s.inbox {
 		e, h := &s.inbox[i], &s.headers[i]
 		e.vector.Base = &e.data[0]

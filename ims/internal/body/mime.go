@@ -144,20 +144,31 @@ func decode(encoding string, data []byte) []byte {
 func Multipart(parts ...Part) (contentType string, data []byte) {
 	// No part will hold these 80 random bits, so the MSD's bytes can be anything.
 	boundary := rand.Text()[:16]
+	const headRoom = 200 // for a part's delimiter and header
+	size := 0
 	for _, p := range parts {
-		var h field.Header
-		h.Add("Content-Type", p.Type)
-		if p.ID != "" {
-			h.Add("Content-ID", "<"+p.ID+">")
-		}
-		h.Add("Content-Disposition", p.Disposition)
-		data = append(data, "--"+boundary+"\r\n"...)
-		for _, f := range h {
-			data = append(data, f.Name+": "+f.Value+"\r\n"...)
-		}
-		data = append(append(append(data, "\r\n"...), p.Data...), "\r\n"...)
+		size += headRoom + len(p.Data)
 	}
-	return "multipart/mixed;boundary=" + boundary, append(data, "--"+boundary+"--\r\n"...)
+	data = make([]byte, 0, size)
+	write := func(texts ...string) {
+		for _, text := range texts {
+			data = append(data, text...)
+		}
+	}
+	for _, p := range parts {
+		write("--", boundary, "\r\nContent-Type: ", field.Clean(p.Type))
+		if p.ID != "" {
+			write("\r\nContent-ID: <", field.Clean(p.ID), ">")
+		}
+		if p.Disposition != "" {
+			write("\r\nContent-Disposition: ", field.Clean(p.Disposition))
+		}
+		write("\r\n\r\n")
+		data = append(data, p.Data...)
+		write("\r\n")
+	}
+	write("--", boundary, "--\r\n")
+	return "multipart/mixed;boundary=" + boundary, data
 }
 
 // NewID makes a Content-ID that needs no escaping in a cid URL.

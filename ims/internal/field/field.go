@@ -21,6 +21,10 @@ type Field struct {
 // A Header is a message's fields, in order.
 type Header []Field
 
+// usualFields holds an eCall's INVITE. In a first call, each size that a slice
+// grows through costs a page fault.
+const usualFields = 20
+
 // compact holds the one-letter names of RFC 3261 7.3.3 and RFC 4028 4.
 var compact = map[string]string{
 	"c": "Content-Type", "e": "Content-Encoding", "f": "From", "i": "Call-ID", "k": "Supported",
@@ -37,6 +41,9 @@ func (h *Header) Add(name, value string) {
 		if long, ok := compact[strings.ToLower(name)]; ok {
 			name = long
 		}
+	}
+	if *h == nil {
+		*h = make(Header, 0, usualFields)
 	}
 	*h = append(*h, Field{Clean(name), Clean(value)})
 }
@@ -186,10 +193,10 @@ func Seconds(value string) (time.Duration, bool) {
 // FormatSeconds is the reverse of Seconds.
 func FormatSeconds(d time.Duration) string { return strconv.FormatInt(int64(d/time.Second), 10) }
 
-var quoter = strings.NewReplacer(`\`, `\\`, `"`, `\"`)
-
 // Quote makes a quoted string.
-func Quote(s string) string { return `"` + quoter.Replace(s) + `"` }
+func Quote(s string) string {
+	return `"` + strings.ReplaceAll(strings.ReplaceAll(s, `\`, `\\`), `"`, `\"`) + `"`
+}
 
 func unquote(s string) string {
 	if len(s) < 2 || s[0] != '"' || s[len(s)-1] != '"' {

@@ -26,7 +26,7 @@ var errUnframed = errors.New("the end of the SIP message cannot be found")
 // An arrival is a message as it was read.
 type arrival struct {
 	*Message
-	text []byte
+	text []byte // valid until the next message is read
 	// flaw is the status that a malformed request earns, or 0.
 	flaw int
 	// partial says that the body is missing, so that not even a response is of use.
@@ -51,7 +51,7 @@ type reader struct {
 func (r *reader) next() (*arrival, error) {
 	a := &arrival{Message: &Message{Transport: r.over}}
 	for started := false; !started; {
-		r.text = nil
+		r.text = r.text[:0]
 		line, err := r.line()
 		if err != nil {
 			return nil, err

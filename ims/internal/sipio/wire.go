@@ -30,8 +30,9 @@ func (w *wire) transport() Transport {
 }
 
 func (w *wire) WriteMsg(msg sip.Message) error {
-	var b bytes.Buffer
-	msg.StringWrite(&b)
+	const usualHead = 1024 // bytes
+	b := bytes.NewBuffer(make([]byte, 0, usualHead+len(msg.Body())))
+	msg.StringWrite(b)
 	w.mu.Lock()
 	w.last = b.Bytes()
 	w.mu.Unlock()
