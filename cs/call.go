@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/ivsd/ivsd/ecall"
@@ -27,6 +28,8 @@ type call struct {
 	wanted context.Context // done after HangUp
 	unwant context.CancelFunc
 	msd    chan []byte
+	// doubts counts the calls of Verify, and allayed those that the module has answered since.
+	doubts, allayed atomic.Uint32
 
 	// The rest belongs to Run.
 	req      ecall.Request
@@ -56,6 +59,13 @@ func (d *Dialer) newCall() *call {
 
 func (c *call) SendMSD(msd []byte) { offer(c.msd, msd) }
 func (c *call) HangUp()            { c.unwant() }
+
+// Verify says that a further trigger relies on this call. A module that is out of
+// reach is then revived, even if that costs the call: it may be over already.
+func (c *call) Verify() { c.doubts.Add(1) }
+
+// Verified reports whether the module has shown the call since the last Verify.
+func (c *call) Verified() bool { return c.allayed.Load() == c.doubts.Load() }
 
 func failed(detail string) ecall.Report { return ecall.Report{Event: ecall.Failed, Detail: detail} }
 

@@ -13,6 +13,7 @@ import (
 	"github.com/ivsd/ivsd/internal/attest"
 	"github.com/ivsd/ivsd/internal/bench/card"
 	"github.com/ivsd/ivsd/internal/bench/module"
+	"github.com/ivsd/ivsd/internal/cellular"
 )
 
 func TestECallWithEveryProfile(t *testing.T) {
@@ -179,6 +180,48 @@ func TestCallOutlivesAMuteATPortButNotALostOne(t *testing.T) {
 		s.after(10*time.Minute, "alerting answered")
 		sim.Unplug(15 * time.Second)
 		s.after(3*time.Second, "alerting answered dropped")
+	})
+}
+
+func TestModuleThatHangsInACallIsResetOnlyForAFurtherTrigger(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, open := bench(t, module.Config{})
+		reset := func() error { sim.Restart(2 * time.Second); return nil }
+		r := newRigWith(t, cellular.Config{Open: open, Reset: reset}, "bench", false).start()
+		s := r.call(crash)
+		c := s.Call.(*call)
+		s.after(time.Second, "alerting answered")
+		c.Verify()
+		if s.after(2*pollInCall, "alerting answered"); !c.Verified() {
+			t.Error("a call that the module lists is in doubt")
+		}
+
+		sim.SetMode(module.Mute)
+		s.after(10*time.Minute, "alerting answered")
+		c.Verify()
+		if got := s.after(30*time.Second, "alerting answered dropped"); got.Unseen < 10*time.Minute || c.Verified() {
+			t.Errorf("got %+v, verified %t", got, c.Verified())
+		}
+		r.call(crash).after(time.Second, "alerting answered")
+	})
+}
+
+func TestCallIsKeptIfNoRemedyReachesTheModule(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim, open := bench(t, module.Config{})
+		r := newRig(t, open, "bench", false).start()
+		s := r.call(crash)
+		c := s.Call.(*call)
+		s.after(time.Second, "alerting answered")
+		sim.SetMode(module.Mute)
+		c.Verify()
+		if s.after(10*time.Minute, "alerting answered"); c.Verified() || r.attached.Load() != 1 {
+			t.Errorf("verified %t, %d lines attached", c.Verified(), r.attached.Load())
+		}
+		sim.SetMode(module.Normal)
+		if s.after(3*time.Second, "alerting answered"); !c.Verified() {
+			t.Error("still in doubt")
+		}
 	})
 }
 

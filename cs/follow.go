@@ -71,9 +71,10 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 	c.switchVoice(ctx, cellular.VoiceOnDial)
 	before := c.module.Status()
 	began := time.Now()
+	defer c.module.Insist(false)
 	for reached := began; ctx.Err() == nil; {
 		n.drain(c.events)
-		ended, polled := n.ended != "", time.Now()
+		ended, polled, doubts := n.ended != "", time.Now(), c.doubts.Load()
 		var calls []cellular.Call
 		err := errLost
 		if !n.gone {
@@ -105,6 +106,10 @@ func (c *call) follow(ctx context.Context, wait time.Duration) ecall.Report {
 		case !c.answered && time.Since(reached) > setUpSilence:
 			return failed("the module stopped answering")
 		}
+		if found || unlisted {
+			c.allayed.Store(doubts)
+		}
+		c.module.Insist(!c.Verified())
 		c.relay(&n)
 		c.await(ctx, &n, polled, ended)
 	}

@@ -33,13 +33,18 @@ type rig struct {
 }
 
 func newRig(t testing.TB, open cellular.Opener, profile string, moduleModem bool) *rig {
+	return newRigWith(t, cellular.Config{Open: open}, profile, moduleModem)
+}
+
+func newRigWith(t testing.TB, driver cellular.Config, profile string, moduleModem bool) *rig {
 	p, err := cellular.LoadProfile(profile)
 	if err != nil {
 		t.Fatal(err)
 	}
 	log := slog.New(slog.DiscardHandler)
 	r := &rig{t: t, rings: make(chan ecall.Incoming, 10)}
-	r.Dialer = New(cellular.New(cellular.Config{Open: open, Profile: p}, log), Config{
+	driver.Profile = p
+	r.Dialer = New(cellular.New(driver, log), Config{
 		ModuleModem: moduleModem, Faults: &r.faults,
 		Ring:       func(c ecall.Incoming) { r.rings <- c },
 		Found:      func(bool) { r.found.Add(1) },

@@ -74,6 +74,7 @@ type Module struct {
 	// talks is set once the module has sent a line unasked on this port.
 	talks      bool
 	expectCall bool
+	insisting  bool
 	contexts   map[ContextKind]*pdpContext
 	isim       []byte // its AID; nil if the card has none
 }

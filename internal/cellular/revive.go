@@ -11,8 +11,8 @@ import (
 const (
 	reviveEvery = time.Second
 	// A module that may be carrying a call is left alone for as long as any call
-	// lasts; or, if its owner has given that call up and is dialling anew, for
-	// about as long as one attempt.
+	// lasts; or, if its owner has given that call up and is dialling anew, or
+	// insists, for about as long as one attempt.
 	longestCall   = time.Hour
 	abandonedCall = 40 * time.Second
 )
@@ -47,7 +47,7 @@ func (m *Module) revive(ctx context.Context) {
 			last = remedies[len(remedies)-1]
 		}
 		for m.needsReviving() {
-			hurry := m.port.Waiting() == modem.Dial
+			hurry := m.inAHurry()
 			due := time.Since(since) >= last.allow || (hurry && time.Since(since) >= last.hurry)
 			if due && m.mayDisturb(hurry) {
 				r := remedies[next]
@@ -63,6 +63,21 @@ func (m *Module) revive(ctx context.Context) {
 	}
 }
 
+// Insist says whether somebody needs help and has only a call that the module does
+// not confirm. That hurries the remedies as a waiting dial does.
+func (m *Module) Insist(on bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	m.insisting = on
+}
+
+func (m *Module) inAHurry() bool {
+	dialWaits := m.port.Waiting() == modem.Dial
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return dialWaits || m.insisting
+}
+
 func (m *Module) needsReviving() bool {
 	s := m.Status()
 	return stalled(s.Health) || (s.Absent() && m.cfg.Reset != nil)
@@ -70,10 +85,10 @@ func (m *Module) needsReviving() bool {
 
 // mayDisturb reports whether a remedy can do no harm. A module that is only busy
 // with a slow command is left to finish, unless a call is waiting.
-func (m *Module) mayDisturb(dialWaiting bool) bool {
+func (m *Module) mayDisturb(hurry bool) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if dialWaiting {
+	if hurry {
 		return time.Since(m.callSign) >= abandonedCall
 	}
 	for _, c := range m.contexts {
