@@ -81,6 +81,12 @@ func (p *Page) Go(url string) {
 	run(p, url, chromedp.Navigate(url))
 }
 
+// Resize gives the window a size, in CSS pixels.
+func (p *Page) Resize(width, height int64) {
+	p.tb.Helper()
+	run(p, "resizing", chromedp.EmulateViewport(width, height))
+}
+
 // Complaints is the exceptions, failed requests and breaches of policy so far.
 func (p *Page) Complaints() []string {
 	p.mu.Lock()

@@ -21,6 +21,16 @@ func play(t *testing.T, text string) scenario.Result {
 	return s.Run(t.Context(), scenario.Options{Daemon: rigtest.Daemon(t), Env: rigtest.Env})
 }
 
+func passes(t *testing.T, text string) scenario.Result {
+	t.Helper()
+	result := play(t, text)
+	if !result.Passed() {
+		rigtest.Explain(t, result.Events, result.Log)
+		t.Fatal(result.Failures)
+	}
+	return result
+}
+
 func TestTheScenarioInTheManualPasses(t *testing.T) {
 	t.Parallel()
 	page, err := os.ReadFile(filepath.Join(testenv.Root(t), "docs", "bench.md"))
@@ -29,16 +39,13 @@ func TestTheScenarioInTheManualPasses(t *testing.T) {
 	}
 	_, text, _ := strings.Cut(string(page), "```toml\n")
 	text, _, _ = strings.Cut(text, "```")
-	if result := play(t, text); !result.Passed() {
-		t.Error(result.Failures)
-		rigtest.Explain(t, result.Events, result.Log)
-	}
+	passes(t, text)
 }
 
 // The daemon's events reach the bench after their effects, or before, by chance.
 func TestCausesComeBeforeEffectsInStepsAndResults(t *testing.T) {
 	t.Parallel()
-	result := play(t, `steps = [
+	result := passes(t, `steps = [
 		{ do = "crash" }, { expect = "daemon trigger" }, { expect = "at +CGACT" }, { expect = "sip 486" },
 		{ expect = "daemon failed" }, { expect = "radio dial" }, { expect = "daemon answered" }]
 		psap.answer = { status = 486 }`)
@@ -48,8 +55,8 @@ func TestCausesComeBeforeEffectsInStepsAndResults(t *testing.T) {
 			order = append(order, e.Name)
 		}
 	}
-	if got := strings.Join(order, " "); !result.Passed() || got != "crash trigger pdn-up failed dial" {
-		t.Errorf("the order is %q, and the failures are %q", got, result.Failures)
+	if got := strings.Join(order, " "); got != "crash trigger pdn-up failed dial" {
+		t.Errorf("the order is %q", got)
 		rigtest.Explain(t, result.Events, result.Log)
 	}
 }

@@ -48,7 +48,7 @@ func spellings(b []byte) *regexp.Regexp {
 func (u unit) secrets() map[string][]*regexp.Regexp {
 	secrets := map[string][]*regexp.Regexp{
 		"position": {position},
-		"VIN":      {regexp.MustCompile("(?i)" + u.Car.Knows().VIN)},
+		"VIN":      {regexp.MustCompile("(?i)" + u.Car.VIN())},
 		"IMSI":     {regexp.MustCompile(card.IMSI[len(card.MCC+card.MNC):])},
 		"IMEI":     {regexp.MustCompile(module.IMEI[:8] + "-?" + module.IMEI[8:14])},
 		"number":   {regexp.MustCompile(`7700900\d{3}`)},

@@ -6,6 +6,7 @@ import (
 
 	"github.com/ivsd/ivsd/internal/bench/timeline"
 	"github.com/ivsd/ivsd/internal/gpiowire"
+	"github.com/ivsd/ivsd/internal/wake"
 )
 
 // A step is a level and how long it lasts. One that lasts 0 stays for good;
@@ -89,10 +90,8 @@ func (c *Car) play(signal []step) {
 		for i, current := 0, true; current && signal[i].lasts != 0; {
 			due += signal[i].lasts
 			i = (i + 1) % len(signal)
-			select {
-			case <-c.ctx.Done():
+			if !wake.After(c.ctx, due-gpiowire.Monotonic()) {
 				return
-			case <-time.After(due - gpiowire.Monotonic()):
 			}
 			c.mu.Lock()
 			if current = c.signal == this; current {

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/ivsd/ivsd/internal/bench/timeline"
+	"github.com/ivsd/ivsd/internal/wake"
 	"github.com/ivsd/ivsd/msd"
 )
 
@@ -100,6 +101,17 @@ func (c Config) withDefaults() Config {
 	return c
 }
 
+// Validate judges the route and the speed, and names the key of a mistake. The
+// daemon's rules judge the rest.
+func (c Config) Validate() (key string, err error) {
+	const slowestKMH, fastestKMH = 10, 300
+	c = c.withDefaults()
+	if !(c.SpeedKMH >= slowestKMH && c.SpeedKMH <= fastestKMH) {
+		return "speed_kmh", fmt.Errorf("the car cannot drive at %v km/h: give %d to %d", c.SpeedKMH, slowestKMH, fastestKMH)
+	}
+	return "route", route(c.Route).check()
+}
+
 func (c *Car) configure() error {
 	var known bool
 	if c.airbag, known = airbags[c.config.Airbag]; !known {
@@ -110,8 +122,12 @@ func (c *Car) configure() error {
 			c.storage |= s
 		}
 	}
-	return route(c.config.Route).check(c.config.SpeedKMH)
+	_, err := c.config.Validate()
+	return err
 }
+
+// VIN is the car's, in capitals.
+func (c *Car) VIN() string { return c.config.VIN }
 
 func (c *Car) socket() string { return filepath.Join(c.config.Dir, "gpio.sock") }
 func (c *Car) port() string   { return filepath.Join(c.config.Dir, "gnss") }
@@ -166,10 +182,8 @@ func (c *Car) Ready(ctx context.Context) error {
 		if connected && (c.receiver == nil || c.receiver.heard()) {
 			return nil
 		}
-		select {
-		case <-ctx.Done():
+		if !wake.After(ctx, 2*time.Millisecond) { // a terminal has no event for "drained"
 			return fmt.Errorf("ivsd has not come to the car's GPIO socket and GNSS port: %w", ctx.Err())
-		case <-time.After(2 * time.Millisecond): // a terminal has no event for "drained"
 		}
 	}
 }

@@ -68,8 +68,16 @@ func (c *Car) Set(input Input, active bool) {
 	c.drive(input, active, gpiowire.Monotonic())
 }
 
+// Level is "on" or "off".
+func Level(active bool) string {
+	if active {
+		return "on"
+	}
+	return "off"
+}
+
 func describe(line string, active bool) string {
-	return strings.ReplaceAll(string(line), "_", " ") + map[bool]string{true: " on", false: " off"}[active]
+	return strings.ReplaceAll(line, "_", " ") + " " + Level(active)
 }
 
 // The daemon is told to want buttonHold, and a press is well over it.

@@ -166,14 +166,26 @@ func sentence(format string, fields ...any) string {
 	return fmt.Sprintf("$%s*%02X\r\n", body, sum)
 }
 
-// SetSky takes effect with the next second's sentences.
-func (c *Car) SetSky(sky Sky) {
-	if c.receiver != nil {
-		c.tell(timeline.Car, timeline.IVS, "sky", "GNSS: "+string(sky), false)
-		c.receiver.mu.Lock()
-		defer c.receiver.mu.Unlock()
-		c.receiver.sky = sky
+// Sky is what the receiver has now; empty if the car has none.
+func (c *Car) Sky() Sky {
+	if c.receiver == nil {
+		return ""
 	}
+	c.receiver.mu.Lock()
+	defer c.receiver.mu.Unlock()
+	return c.receiver.sky
+}
+
+// SetSky takes effect with the next second's sentences.
+func (c *Car) SetSky(sky Sky) error {
+	if c.receiver == nil {
+		return errors.New("this car has no GNSS receiver: remove car.no_gnss")
+	}
+	c.tell(timeline.Car, timeline.IVS, "sky", "GNSS: "+string(sky), false)
+	c.receiver.mu.Lock()
+	defer c.receiver.mu.Unlock()
+	c.receiver.sky = sky
+	return nil
 }
 
 func (c *Car) move(moving bool) {

@@ -7,8 +7,8 @@ import (
 
 // A Point is a place in degrees, north and east positive.
 type Point struct {
-	Latitude  float64 `toml:"latitude" json:"latitude"`
-	Longitude float64 `toml:"longitude" json:"longitude"`
+	Latitude  float64 `toml:"latitude"`
+	Longitude float64 `toml:"longitude"`
 }
 
 // defaultRoute is a made-up circuit near the position of EN 15722's example.
@@ -17,17 +17,14 @@ var defaultRoute = []Point{{52.2200, 5.2350}, {52.2203, 5.2362}, {52.2260, 5.245
 // A route leads through its points and back to the first.
 type route []Point
 
-func (r route) check(speedKMH float64) error {
+func (r route) check() error {
 	for _, p := range r {
 		if !(math.Abs(p.Latitude) < 85 && math.Abs(p.Longitude) <= 180) {
-			return errors.New("the car's route has a point that is not in degrees, or is too near a pole")
+			return errors.New("a point is off the map: give degrees, with the latitude between -85 and 85")
 		}
 	}
 	if r.length() < 1 {
-		return errors.New("the car's route needs at least two different points")
-	}
-	if !(speedKMH >= 10 && speedKMH <= 300) {
-		return errors.New("the car's speed must be 10 to 300 km/h")
+		return errors.New("the route leads nowhere: give at least two different points")
 	}
 	return nil
 }

@@ -71,7 +71,7 @@ func (r *Rig) StartDaemon(ctx context.Context) error {
 		ended()
 		<-watched
 		if r.forget(p) {
-			r.note("problem", fmt.Sprintf("ivsd ended by itself (%s): %s", p.ProcessState, r.log.lastLine()))
+			r.note(timeline.Problem, fmt.Sprintf("ivsd ended by itself (%s): %s", p.ProcessState, r.log.lastLine()))
 		}
 		close(p.exited)
 	})

@@ -33,5 +33,8 @@ func (l *logBuffer) lastLine() string {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	text := bytes.TrimSpace(l.text)
+	if len(text) == 0 {
+		return "it has logged nothing"
+	}
 	return string(text[bytes.LastIndexByte(text, '\n')+1:])
 }

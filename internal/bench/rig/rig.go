@@ -5,7 +5,6 @@ package rig
 import (
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/netip"
 	"os"
@@ -19,7 +18,6 @@ import (
 	"github.com/ivsd/ivsd/internal/bench/module"
 	"github.com/ivsd/ivsd/internal/bench/psap"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
-	"github.com/ivsd/ivsd/internal/bench/tty"
 	"github.com/ivsd/ivsd/internal/control"
 )
 
@@ -82,9 +80,10 @@ type Rig struct {
 	log      logBuffer
 	surveyed sync.Once
 
-	mu     sync.Mutex
-	daemon *process
-	csDesk *desk.Desk // of the latest CS call
+	mu            sync.Mutex
+	daemon        *process
+	csDesk        *desk.Desk // of the latest CS call to be answered
+	imsDeskBefore *desk.Desk // of the latest IMS call to be answered before that one
 	// imsCalls and csCalls are the arguments of the latest actions of those names.
 	imsCalls, csCalls string
 }
@@ -169,83 +168,6 @@ func (r *Rig) Socket() string {
 		return path
 	}
 	return filepath.Join(r.scratch, name)
-}
-
-func (r *Rig) connectModule() error {
-	line := r.cfg.Line
-	if line == nil {
-		port, err := tty.Open(r.path(linePort))
-		if err != nil {
-			return err
-		}
-		line = port
-	}
-	r.Module.ServeLine(line)
-	for p, name := range map[module.Port]string{module.Main: mainPort, module.Aux: auxPort} {
-		gone, err := r.plug(p, name)
-		if err != nil {
-			return err
-		}
-		r.running.Go(func() { r.keepPlugged(p, name, gone) })
-	}
-	return nil
-}
-
-func (r *Rig) plug(p module.Port, name string) (gone <-chan struct{}, err error) {
-	port, err := tty.Open(r.path(name))
-	if err != nil {
-		return nil, err
-	}
-	if gone, err = r.Module.Serve(p, port); err != nil {
-		return nil, errors.Join(err, port.Close())
-	}
-	return gone, nil
-}
-
-// keepPlugged gives the module a new terminal under the old name each time that it returns.
-func (r *Rig) keepPlugged(p module.Port, name string, gone <-chan struct{}) {
-	for {
-		<-gone
-		select {
-		case <-r.Module.Plugged():
-		case <-r.ctx.Done():
-			return
-		}
-		again, err := r.plug(p, name)
-		if err == nil {
-			gone = again
-		} else if !errors.Is(err, module.ErrUnplugged) {
-			r.note("problem", fmt.Sprintf("the bench cannot bring the module's port back: %v", err))
-			return
-		}
-	}
-}
-
-func (r *Rig) answerOnCS(c module.Call) module.FarEnd {
-	d := desk.New(desk.Config{Behaviour: r.cfg.PSAP.Desk, Timeline: r.Timeline, OperatorFirst: c.Incoming || c.HandedOver})
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.csDesk = d
-	return d
-}
-
-// Desk is the operator of the latest call to be answered in either domain, or nil.
-func (r *Rig) Desk() *desk.Desk {
-	onCS := r.PSAP == nil
-	for _, e := range r.Timeline.Events() {
-		switch {
-		case e.Layer == timeline.Radio && (e.Name == "answered" || e.Name == "srvcc"):
-			onCS = true
-		case e.Layer == timeline.SIP && e.Name == "ACK":
-			onCS = false
-		}
-	}
-	if !onCS {
-		return r.PSAP.Desk()
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.csDesk
 }
 
 // Close kills the daemon if it still runs, and takes the bench down.

@@ -34,7 +34,7 @@ func (r *Rig) claimDirectory() (err error) {
 		return fmt.Errorf("%s is not the bench's, and would be overwritten: choose another directory", r.ConfigFile())
 	}
 	if err := os.MkdirAll(r.path(stateDir), 0o750); err != nil {
-		return err
+		return fmt.Errorf("%w: choose another directory", err)
 	}
 	if r.claim, err = os.Open(r.cfg.Dir); err != nil {
 		return err

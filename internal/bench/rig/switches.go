@@ -15,12 +15,7 @@ import (
 // the argument that would change nothing. It is empty where no argument would,
 // as for a scenario's own list of answers.
 func (r *Rig) Switches() map[string]string {
-	level := func(input car.Input) string {
-		if r.Car.Active(input) {
-			return "on"
-		}
-		return "off"
-	}
+	level := func(input car.Input) string { return car.Level(r.Car.Active(input)) }
 	coverage, spec, mode := r.Module.Condition()
 	inSlot := string(cmp.Or(spec.State, card.Ready))
 	if inSlot == string(card.Ready) {
@@ -31,7 +26,7 @@ func (r *Rig) Switches() map[string]string {
 	}
 	switches := map[string]string{
 		"ignition": level(car.Ignition), "line mobile_antenna": level(car.MobileAntenna), "line gnss_antenna": level(car.GNSSAntenna),
-		"sky": string(r.Car.Knows().Sky), "coverage": coverage.String(), "card": inSlot, "module": string(mode),
+		"sky": string(r.Car.Sky()), "coverage": coverage.String(), "card": inSlot, "module": string(mode),
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -59,9 +54,9 @@ func imsCalls(word string, answer psap.Answer) deed {
 	})
 }
 
-func csCalls(word string, result module.Result) deed {
+func csCalls(word string, outcome module.Outcome) deed {
 	return sure(func(r *Rig) {
-		r.Module.SetOutcomes(module.Outcome{Result: result})
+		r.Module.SetOutcomes(outcome)
 		r.decide(&r.csCalls, word, timeline.Radio, "CS")
 	})
 }

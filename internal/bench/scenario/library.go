@@ -79,5 +79,9 @@ func readFile(name string) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
-	return Parse(textfile.Name(name), raw)
+	s, err := Parse(textfile.Name(name), raw)
+	if err != nil {
+		return nil, err
+	}
+	return s, s.rehearse()
 }

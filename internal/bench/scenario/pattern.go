@@ -56,18 +56,18 @@ var eventNames = map[timeline.Layer][]string{
 	timeline.Vehicle: {"crash", "repair", "cut", "button", "cancel", "test", "ignition", "mobile_antenna", "gnss_antenna", "sky", "lamp", "reset"},
 	timeline.Daemon: {
 		"started", "stopped", "killed", "state", "status", "fault", "fault-cleared", "trigger", "cancel", "coverage", "ring",
-		"restart", "outcome", "pause", "retention", "alerting", "answered", "failed", "cleared", "dropped", "handed-over",
+		"found", "restart", "outcome", "pause", "retention", "alerting", "answered", "failed", "cleared", "dropped", "handed-over",
 		"msd-requested", "msd-delivered", "msd-failed", "send-msd", "ll-ack", "al-ack", "clear-down",
 	},
 	timeline.AT: {"OK", "ERROR", "RING", "RDY", "BUSY", "NO-CARRIER", "NO-ANSWER", "VOICE-CALL"},
 	timeline.Radio: {
 		"registered", "deregistered", "coverage", "card", "mode", "restart", "ready", "pdn-up", "pdn-down", "pdn-refused",
-		"dial", "no-service", "alerting", "answered", "hang-up", "released", "ring", "unreachable", "srvcc",
+		"dial", "no-service", "alerting", "answered", "hang-up", "released", "ring", "unreachable", "srvcc", "policy",
 	},
 	timeline.SIP: {
-		"REGISTER", "INVITE", "ACK", "PRACK", "UPDATE", "INFO", "OPTIONS", "CANCEL", "BYE", "msd", "refusal", "repeat", "remark", "no-ipsec",
+		"REGISTER", "INVITE", "ACK", "PRACK", "UPDATE", "INFO", "OPTIONS", "CANCEL", "BYE", "msd", "refusal", "repeat", "remark", "no-ipsec", "policy",
 	},
-	timeline.Data:   {"sent", "received"},
+	timeline.Data:   {"open", "sent", "received"},
 	timeline.Inband: {"push", "start", "sync", "msd", "no-msd", "ll-ack", "al-ack", "clear-down"},
 	timeline.Voice:  {"tones", "tones-end", "speech", "media-cut"},
 }

@@ -3,15 +3,12 @@ package scenario
 import (
 	"context"
 	"errors"
-	"fmt"
 	"runtime"
 	"strings"
 	"sync"
 	"time"
 
-	"github.com/ivsd/ivsd/internal/bench/card"
 	"github.com/ivsd/ivsd/internal/bench/desk"
-	"github.com/ivsd/ivsd/internal/bench/module"
 	"github.com/ivsd/ivsd/internal/bench/psap"
 	"github.com/ivsd/ivsd/internal/bench/rig"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
@@ -65,14 +62,9 @@ func (s *Scenario) Run(ctx context.Context, opts Options) Result {
 }
 
 func (s *Scenario) run(ctx context.Context, opts Options, result *Result) error {
-	cfg := s.Rig()
-	cfg.Daemon, cfg.Env, cfg.Tap = opts.Daemon, opts.Env, opts.Tap
-	r, err := rig.Start(cfg)
+	r, err := s.setUp(opts)
 	if err != nil {
 		return err
-	}
-	if err := s.checkSettings(r.ConfigFile()); err != nil {
-		return errors.Join(err, r.Close())
 	}
 
 	// The first thing that goes wrong ends the play; the judge goes on to the end.
@@ -111,20 +103,41 @@ func (s *Scenario) run(ctx context.Context, opts Options, result *Result) error 
 	dismiss()
 	judge.Wait()
 	result.Events, result.Log = timeline.InOrder(r.Timeline.Events()), r.Log()
-	return errors.Join(errors.Join(verdicts...), errors.Join(errs...), s.checkLog(r, result.Log))
+	return errors.Join(errors.Join(verdicts...), errors.Join(errs...), checkLog(r, result.Log))
 }
 
-// checkSettings blames what is wrong with the daemon's configuration on the scenario's lines.
-func (s *Scenario) checkSettings(path string) error {
-	_, err := config.Check(path)
-	problems, ok := errors.AsType[textfile.Problems](err)
-	if !ok {
+// setUp starts the scenario's bench, but not the daemon. What is wrong with the
+// daemon's configuration is blamed on the scenario's lines.
+func (s *Scenario) setUp(opts Options) (*rig.Rig, error) {
+	cfg := s.Rig()
+	cfg.Daemon, cfg.Env, cfg.Tap = opts.Daemon, opts.Env, opts.Tap
+	r, err := rig.Start(cfg)
+	if err != nil {
+		return nil, err
+	}
+	if _, err = config.Check(r.ConfigFile()); err == nil {
+		return r, nil
+	}
+	problems, _ := errors.AsType[textfile.Problems](err)
+	for i, p := range problems { // in place, so err has them
+		key := "ivsd." + p.Key
+		if name, is := strings.CutPrefix(p.Key, "vehicle."); is && !s.doc.Has(key) && s.doc.Has("car."+name) {
+			key = "car." + name
+		}
+		problems[i] = s.doc.Problem(key, errors.New(p.Message))
+	}
+	return nil, errors.Join(err, r.Close())
+}
+
+// rehearse finds the mistakes that show only once the bench is set up.
+func (s *Scenario) rehearse() error {
+	r, err := s.setUp(Options{})
+	if errors.Is(err, rig.ErrNoIPv6) { // Run skips it
+		return nil
+	} else if err != nil {
 		return err
 	}
-	for i, p := range problems {
-		problems[i] = s.doc.Problem("ivsd."+p.Key, errors.New(p.Message))
-	}
-	return problems
+	return r.Close()
 }
 
 func (s *Scenario) play(ctx context.Context, r *rig.Rig) error {
@@ -138,48 +151,6 @@ func (s *Scenario) play(ctx context.Context, r *rig.Rig) error {
 		}
 	}
 	return nil
-}
-
-// judge applies the rules that hold in every scenario, and the scenario's own prohibitions.
-func (s *Scenario) judge(r *rig.Rig, e timeline.Event, result *Result) error {
-	if e.Name == "problem" {
-		return errors.New(e.Text)
-	}
-	for i, p := range s.file.Never {
-		if p.matches(e) {
-			return s.doc.Problem(fmt.Sprintf("never[%d]", i), fmt.Errorf("%s came at %.3f s: %s", p, e.Happened().Seconds(), e.Text))
-		}
-	}
-	if e.MSD == nil {
-		return nil
-	}
-	m, err := msd.Decode(e.MSD)
-	if err != nil {
-		return fmt.Errorf("the PSAP cannot decode the MSD: %w", err)
-	}
-	result.MSDs = append(result.MSDs, m)
-	if err := r.Car.Check(m); err != nil {
-		return fmt.Errorf("the MSD is not what the car knew: %w", joined(err))
-	}
-	return nil
-}
-
-// checkLog searches the daemon's log for a panic that it survived, and for what
-// would identify the car.
-func (s *Scenario) checkLog(r *rig.Rig, log string) error {
-	var errs []error
-	if strings.Contains(log, "panic") {
-		errs = append(errs, errors.New("ivsd's log tells of a panic"))
-	}
-	if strings.Contains(log, "code=trace") { // tracing shows as a fault, and may log anything
-		return errors.Join(errs...)
-	}
-	for _, secret := range [][2]string{{"VIN", r.Car.Knows().VIN}, {"IMSI", card.IMSI}, {"IMEI", module.IMEI[:8]}, {"phone number", "7700900"}} {
-		if strings.Contains(log, secret[1]) {
-			errs = append(errs, fmt.Errorf("ivsd's log holds the %s", secret[0]))
-		}
-	}
-	return errors.Join(errs...)
 }
 
 // DefaultJobs is how many scenarios this machine can play at a time. One spends

@@ -5,8 +5,6 @@ package scenario
 import (
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 
 	"github.com/pelletier/go-toml/v2"
@@ -43,8 +41,11 @@ type file struct {
 // wiring is the keys that tie the daemon to the bench. A scenario that could
 // change them could have a real module ring 112.
 var wiring = []string{
-	"daemon.state_dir", "daemon.control_socket", "modem.port", "modem.aux_port", "modem.interface", "ims.pcscf_port",
+	"daemon.state_dir", "daemon.control_socket", "modem.port", "modem.aux_port", "modem.interface", "modem.ims_interface",
+	"ims.pcscf_port",
 }
+
+var errNegative = errors.New("a time is negative: remove the minus sign")
 
 // Parse reads a scenario. Its error names the line of each problem.
 func Parse(name string, raw []byte) (*Scenario, error) {
@@ -92,6 +93,8 @@ func (s *Scenario) review() (problems textfile.Problems) {
 			blame("ivsd."+key, errors.New("this key ties ivsd to the bench: remove it"))
 		}
 	}
+	key, err := f.Car.Validate()
+	blame("car."+key, err)
 	if err := f.PSAP.Validate(); err != nil {
 		for line := range strings.Lines(err.Error()) {
 			key, complaint, _ := strings.Cut(strings.TrimSpace(line), ": ")
@@ -100,12 +103,12 @@ func (s *Scenario) review() (problems textfile.Problems) {
 	}
 	for i, c := range f.Module.Calls {
 		if c.After < 0 || c.Lasts < 0 {
-			blame(fmt.Sprintf("module.call[%d]", i), errors.New("a time is negative: remove the minus sign"))
+			blame(fmt.Sprintf("module.call[%d]", i), errNegative)
 		}
 	}
-	for _, command := range slices.Sorted(maps.Keys(f.Module.Slow)) {
-		if f.Module.Slow[command] < 0 {
-			blame("module.slow", errors.New("a time is negative: remove the minus sign"))
+	for _, delay := range f.Module.Slow {
+		if delay < 0 {
+			blame("module.slow", errNegative)
 		}
 	}
 	return problems

@@ -1,6 +1,8 @@
 package scenario
 
 import (
+	"os"
+	"path/filepath"
 	"reflect"
 	"strings"
 	"testing"
@@ -53,6 +55,10 @@ func TestAMistakeIsNamedWithItsLine(t *testing.T) {
 		"steps = [\n{ expect = 'sip INVITE', msd = { id = 1 } }]":      "f:2: steps[0]: msd belongs to",
 		"steps = [\n{ status = { attempts = ['cs conected'] } }]":      `did you mean "cs connected"`,
 		steps + "never = ['radio dail']":                               `did you mean "dial"`,
+		"steps = [\n{ do = 'line button' }]":                           `f:2: steps[0].do: write "line button on"`,
+		steps + "[car]\nspeed_kmh = 500":                               "f:3: car.speed_kmh: the car cannot drive at 500",
+		steps + "[car]\nroute = [{ latitude = 1, longitude = 2 }]":     "f:3: car.route: the route leads nowhere",
+		steps + "[ivsd.modem]\nims_interface = 'wwan1'":                "f:3: ivsd.modem.ims_interface: this key ties ivsd to the bench",
 		steps + "format = 2":                                           "f:2: format: this ivslab reads format 1 only",
 		steps + "[module]\ncoverage = 'cs ems'":                        "f:3: module.coverage: ",
 		steps + "[psap]\n\nanswer = { status = 99 }":                   "f:4: psap.answer[0].status: give 200",
@@ -71,6 +77,21 @@ func TestFind(t *testing.T) {
 	_, err := Find("crash-imss", "absent.toml")
 	if err == nil || !strings.Contains(err.Error(), `did you mean "crash-ims"`) || !strings.Contains(err.Error(), "absent.toml") {
 		t.Errorf("got %v", err)
+	}
+}
+
+func TestFindJudgesWhatAFileAsksOfTheDaemon(t *testing.T) {
+	for text, want := range map[string]string{
+		"[ivsd.timers]\nt9 = 10": "mine.toml:3: ivsd.timers.t9: ",
+		"[car]\nvin = 'SHORT'":   "mine.toml:3: car.vin: ",
+	} {
+		path := filepath.Join(t.TempDir(), "mine.toml")
+		if err := os.WriteFile(path, []byte("steps = [{ do = 'crash' }]\n"+text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		if _, err := Find(path); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%q:\n got %v\nwant %s", text, err, want)
+		}
 	}
 }
 

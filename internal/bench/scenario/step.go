@@ -62,7 +62,7 @@ func (s *step) review() error {
 	case s.MSD != nil && (s.Expect == nil || s.Expect.name != "msd"):
 		return errors.New(`msd belongs to expect = "sip msd" or "inband msd": remove it`)
 	case min(s.For, s.After, s.Within) < 0:
-		return errors.New("a time is negative: remove the minus sign")
+		return errNegative
 	case (s.For > 0) != (s.No != nil):
 		return errors.New(`no and for go together: write, say, no = "radio dial", for = "2s"`)
 	case s.After > 0 && s.Expect == nil && s.Hear == "":

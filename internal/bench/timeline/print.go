@@ -25,7 +25,7 @@ type Printer struct {
 	begun bool
 }
 
-// NewPrinter returns a printer, which leaves out minor events unless all is set.
+// NewPrinter returns a printer, which with all adds the minor events, and every event's name.
 func NewPrinter(w io.Writer, all bool) *Printer {
 	return &Printer{w: w, style: cli.StyleFor(w), all: all}
 }
@@ -47,7 +47,7 @@ func (p *Printer) Print(e Event) {
 	}[e.Layer]
 	text := textfile.Escape(e.Text)
 	switch {
-	case e.Name == "problem":
+	case e.Name == Problem:
 		paint, text = p.style.Red, p.style.Red(text)
 	case e.Minor:
 		paint, text = p.style.Dim, p.style.Dim(text)
@@ -56,9 +56,13 @@ func (p *Printer) Print(e Event) {
 	case e.MSD != nil:
 		text = p.style.Bold(text)
 	}
+	label := fmt.Sprintf("%-7s", e.Layer)
+	if p.all { // as a scenario would ask for the event
+		label = fmt.Sprintf("%-20s", string(e.Layer)+" "+textfile.Escape(e.Name))
+	}
 	before, mark, after := rung(e)
 	fmt.Fprintf(p.w, "%s  %s%s%s  %s %s\n", p.style.Dim(fmt.Sprintf("%7.3f s", (e.At-p.Zero).Seconds())),
-		p.style.Dim(before), paint(mark), p.style.Dim(after), paint(fmt.Sprintf("%-7s", e.Layer)), text)
+		p.style.Dim(before), paint(mark), p.style.Dim(after), paint(label), text)
 }
 
 // rung is one line of the ladder, in three parts: the event's mark and the plain lines on each side.

@@ -36,6 +36,9 @@ const (
 	Voice   Layer = "voice"  // what the operator hears, and RTP
 )
 
+// Problem is the name, in any layer, of an event that fails a scenario.
+const Problem = "problem"
+
 // An Event is one thing that happened. Text and Wire may hold anything that
 // came off a wire: whoever shows them escapes them.
 type Event struct {

@@ -69,6 +69,14 @@ func TestPrinterDrawsALadderAndKeepsTextHarmless(t *testing.T) {
 	}
 }
 
+func TestTheFullLadderNamesEventsAsScenariosDo(t *testing.T) {
+	var out strings.Builder
+	NewPrinter(&out, true).Print(Event{From: Module, Layer: Radio, Name: "pdn-up", Text: "emergency PDN is up"})
+	if !strings.Contains(out.String(), "radio pdn-up ") {
+		t.Errorf("got\n%s", &out)
+	}
+}
+
 func TestACauseThatIsHeardOfLateIsShownBeforeItsEffect(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const ms = time.Millisecond

@@ -54,7 +54,7 @@ func (l *Ladder) Rung(e timeline.Event) Rung {
 		r.More = Printable(e.Wire)
 	}
 	switch {
-	case e.Name == "problem":
+	case e.Name == timeline.Problem:
 		r.Weight = "problem"
 	case e.MSD != nil:
 		r.Weight, r.More = "key", fmt.Sprintf("%X", e.MSD)
@@ -82,7 +82,7 @@ func (l *Ladder) routine(e timeline.Event) bool {
 			l.query = e.Text
 		}
 		return l.replies[l.query] != ""
-	case l.query == "" || e.Name != "OK":
+	case l.query == "" || !slices.Contains([]string{"OK", "ERROR", "+CME-ERROR"}, e.Name):
 		return false
 	}
 	if l.replies == nil {

@@ -34,6 +34,8 @@ func TestOfATOnlyPollingAndCardFilesAreRoutine(t *testing.T) {
 		{timeline.IVS, "+CLCC", "AT+CLCC", ""}, {timeline.Module, "OK", "+CLCC: 1,0,2  OK", ""},
 		{timeline.IVS, "+CLCC", "AT+CLCC", "routine"}, {timeline.Module, "RING", "RING", ""}, {timeline.Module, "OK", "+CLCC: 1,0,2  OK", "routine"},
 		{timeline.IVS, "+CLCC", "AT+CLCC", "routine"}, {timeline.Module, "OK", "+CLCC: 1,0,0  OK", ""},
+		{timeline.IVS, "+C5GREG", "AT+C5GREG?", ""}, {timeline.Module, "ERROR", "ERROR", ""},
+		{timeline.IVS, "+C5GREG", "AT+C5GREG?", "routine"}, {timeline.Module, "ERROR", "ERROR", "routine"},
 		{timeline.IVS, "+CRSM", "AT+CRSM=176", "routine"}, {timeline.Module, "OK", "+CRSM: 144,0  OK", "routine"},
 		{timeline.IVS, "ATD", "ATD112;", ""}, {timeline.Module, "OK", "OK", ""},
 		{timeline.IVS, "ATD", "ATD112;", ""}, {timeline.Module, "OK", "OK", ""},

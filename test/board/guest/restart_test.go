@@ -64,7 +64,7 @@ func TestCallAfterPowerCut(t *testing.T) {
 	b.expectECall(module.ManualECall)
 	m, err := msd.Decode(b.expect(timeline.Inband, "msd").MSD)
 	must(t, err)
-	if m.AutomaticActivation || m.VIN != b.car.Knows().VIN || !m.Timestamp.Time().Before(b.timeline.Start()) {
+	if m.AutomaticActivation || m.VIN != b.car.VIN() || !m.Timestamp.Time().Before(b.timeline.Start()) {
 		t.Errorf("the MSD is not that of the press before the cut: %+v", m)
 	}
 	b.converse(b.desk.Load())

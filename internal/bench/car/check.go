@@ -11,32 +11,6 @@ import (
 	"github.com/ivsd/ivsd/msd"
 )
 
-// Facts is what the car knows about itself.
-type Facts struct {
-	VIN        string  `json:"vin"`
-	Type       string  `json:"type"`
-	Propulsion string  `json:"propulsion"`
-	Position   *Point  `json:"position,omitempty"` // nil with no receiver
-	Heading    float64 `json:"heading"`            // degrees
-	SpeedKMH   float64 `json:"speed_kmh"`
-	Sky        Sky     `json:"sky,omitempty"`
-	Ignition   bool    `json:"ignition"`
-}
-
-// Knows gives the facts as they are now.
-func (c *Car) Knows() Facts {
-	c.mu.Lock()
-	f := Facts{VIN: c.config.VIN, Type: c.config.Type, Propulsion: c.storage.String(), Ignition: c.inputs[Ignition]}
-	c.mu.Unlock()
-	if r := c.receiver; r != nil {
-		r.mu.Lock()
-		defer r.mu.Unlock()
-		e := r.logbook[len(r.logbook)-1]
-		f.Position, f.Heading, f.SpeedKMH, f.Sky = &e.Point, e.heading, e.speed*3.6, r.sky
-	}
-	return f
-}
-
 // fixes lists the epochs in which the receiver gave a position, oldest first.
 func (c *Car) fixes() (fixes []epoch, unbroken bool) {
 	if c.receiver == nil {
