@@ -115,6 +115,15 @@ func TestThePage(t *testing.T) {
 		t.Errorf("%s elements came from the wire", n)
 	}
 
+	// In a narrow window nothing sticks out, and the status keeps clear of the field for actions.
+	for _, width := range []int64{1000, 700, 360} {
+		page.Resize(width, 800)
+		const layout = `[document.documentElement.scrollWidth <= innerWidth, document.querySelector("#status").offsetWidth > 300]`
+		if got := page.Eval(layout); got != "true,true" {
+			t.Errorf("%d pixels wide: %s is %s", width, layout, got)
+		}
+	}
+
 	stop()
 	page.See("#offline", "The bench has gone")
 
