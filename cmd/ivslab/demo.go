@@ -13,7 +13,6 @@ import (
 	"github.com/ivsd/ivsd/internal/bench/scenario"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
 	"github.com/ivsd/ivsd/internal/cli"
-	"github.com/ivsd/ivsd/internal/msdtext"
 )
 
 func demoCommand() *cobra.Command {
@@ -47,17 +46,19 @@ func demo(ctx context.Context, out io.Writer, daemon string) error {
 	for i, s := range stories {
 		fmt.Fprintf(out, "\n%s\n\n", style.Bold(fmt.Sprintf("%d. %s", i+1, s.Title)))
 		result := s.Run(ctx, scenario.Options{Daemon: daemon, Watch: storyteller(out)})
+		if ctx.Err() != nil {
+			return errInterrupted
+		}
 		if !result.Passed() {
 			printLines(out, style.Red, result.Failures)
-			return fmt.Errorf("the story went wrong: for all of it, run ivslab run -vv %s", s.Name)
+			return fmt.Errorf("the story went wrong: for all of it, run %s run -vv %s", program("ivslab"), s.Name)
 		}
 		fmt.Fprintf(out, "\n  %s\n", style.Bold("The MSD as the PSAP decoded it"))
-		for line := range strings.Lines(msdtext.Format(result.MSDs[len(result.MSDs)-1])) {
-			fmt.Fprintln(out, "    "+strings.TrimSuffix(line, "\n"))
-		}
+		printMSD(out, "    ", result.MSDs[len(result.MSDs)-1])
 		fmt.Fprintln(out, "  "+style.Green("✓ Equal to what the car knew."))
 	}
-	fmt.Fprintf(out, "\nThere are %d such stories: see ivslab list, and play one with ivslab run -v NAME.\n", len(scenario.Names()))
+	fmt.Fprintf(out, "\nThere are %d such stories: see %s list, and play one with %[2]s run -v NAME.\n", len(scenario.Names()), program("ivslab"))
+	fmt.Fprintf(out, "To work the car and the operator's desk yourself, in a browser: %s up --web\n", program("ivslab"))
 	return nil
 }
 

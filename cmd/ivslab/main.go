@@ -3,10 +3,14 @@
 package main
 
 import (
+	"errors"
+
 	"github.com/spf13/cobra"
 
 	"github.com/ivsd/ivsd/internal/cli"
 )
+
+var errInterrupted = errors.New("interrupted before the end")
 
 func main() { cli.Main(rootCommand()) }
 

@@ -7,10 +7,12 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"path/filepath"
 	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"golang.org/x/sys/unix"
 
 	"github.com/ivsd/ivsd/inband"
 	"github.com/ivsd/ivsd/internal/bench/milenage"
@@ -24,7 +26,7 @@ import (
 	"github.com/ivsd/ivsd/msd"
 )
 
-type psapOptions struct {
+type psapFlags struct {
 	psap.Routine
 	operator                                       operatorFlag
 	listen, behaviour, tables, key, opc, pcap, wav string
@@ -33,7 +35,7 @@ type psapOptions struct {
 }
 
 func psapCommand() *cobra.Command {
-	var o psapOptions
+	var flags psapFlags
 	cmd := &cobra.Command{
 		Use:   "psap",
 		Short: "Be the P-CSCF and the PSAP for anybody's IVS, and judge its calls",
@@ -53,47 +55,46 @@ A behaviour file has the keys of a scenario's [psap] section:
   [[answer]]
   ack = "none"`,
 		Example: `  ivslab psap --listen 127.0.0.1:5060
-  ivslab psap --listen [::1]:5060 --calls 1 --behaviour busy.toml --pcap call.pcap
+  ivslab psap --listen '[::1]:5060' --calls 1 --behaviour busy.toml --pcap call.pcap
   ivslab psap --operator alsa:default --hold 1m
   ivslab psap --listen 192.0.2.1:5060 --allow-remote`,
 		Args: cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			return o.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
+			return flags.run(cmd.Context(), cmd.OutOrStdout(), cmd.ErrOrStderr())
 		},
 	}
-	o.operator.addTo(cmd)
-	f := cmd.Flags()
-	f.StringVar(&o.listen, "listen", "127.0.0.1:5060", "the P-CSCF's `address` and port; port 0 picks a free one")
-	f.BoolVar(&o.allowRemote, "allow-remote", false, "permit addresses other than loopback, for an IVS on another machine")
-	f.StringVar(&o.behaviour, "behaviour", "", "a TOML `file` that says how to register and answer")
-	f.UintVar(&o.calls, "calls", 0, "stop after `n` eCalls; 0 runs until interrupted")
-	f.DurationVar(&o.Hold, "hold", 2*time.Second, "time to talk before each step, and to wait for another attempt after a refusal")
-	f.BoolVar(&o.Update, "update", true, "ask for a new MSD during each call")
-	f.StringVar(&o.tables, "tables", tablefile.Lab, "the in-band modem's tables: lab, or a `file` from ivsctl inband import")
-	f.StringVar(&o.key, "key", hex.EncodeToString(milenage.TestKeys.K[:]), "Milenage K of the IVS's test card, in `hex`")
-	f.StringVar(&o.opc, "opc", hex.EncodeToString(milenage.TestKeys.OPc[:]), "its OPc, in `hex`")
-	f.StringVar(&o.pcap, "pcap", "", "write SIP, RTP and MSRP to this `file`")
-	f.StringVar(&o.wav, "wav", "", "write the latest call's audio to this `file`, the IVS on the left")
-	f.BoolVarP(&o.verbose, "verbose", "v", false, "show routine messages too")
+	flags.operator.addTo(cmd)
+	set := cmd.Flags()
+	set.StringVar(&flags.listen, "listen", "127.0.0.1:5060", "the P-CSCF's `ADDRESS` and port; port 0 picks a free one")
+	set.BoolVar(&flags.allowRemote, "allow-remote", false, "permit addresses other than loopback, for an IVS on another machine")
+	set.StringVar(&flags.behaviour, "behaviour", "", "a TOML `FILE` that says how to register and answer")
+	set.UintVar(&flags.calls, "calls", 0, "stop after `N` eCalls; 0 runs until interrupted")
+	set.DurationVar(&flags.Hold, "hold", 2*time.Second, "the `TIME` to talk before each step, and to wait for another attempt after a refusal")
+	set.BoolVar(&flags.Update, "update", true, "ask for a new MSD during each call; --update=false does not")
+	set.StringVar(&flags.tables, "tables", tablefile.Lab, "the in-band modem's tables: lab, or a `FILE` from ivsctl inband import")
+	set.StringVar(&flags.key, "key", hex.EncodeToString(milenage.TestKeys.K[:]), "Milenage K of the IVS's test card, in `HEX`")
+	set.StringVar(&flags.opc, "opc", hex.EncodeToString(milenage.TestKeys.OPc[:]), "its OPc, in `HEX`")
+	set.StringVar(&flags.pcap, "pcap", "", "write SIP, RTP and MSRP to this `FILE`")
+	set.StringVar(&flags.wav, "wav", "", "write the latest call's audio to this `FILE`, the IVS on the left")
+	set.BoolVarP(&flags.verbose, "verbose", "v", false, "show routine messages too")
 	return cmd
 }
 
-func (o *psapOptions) config() (cfg psap.Config, err error) {
-	cfg = psap.Config{Listen: loopbackByDefault(o.listen), AllowRemote: o.allowRemote, Timeline: timeline.New()}
-	for text, key := range map[*string]*[16]byte{&o.key: &cfg.Keys.K, &o.opc: &cfg.Keys.OPc} {
-		raw, err := msdtext.ParseHex(*text)
-		if err != nil || len(raw) != len(key) {
-			return cfg, cli.Usagef("--key and --opc each take 32 hex digits")
-		}
-		*key = [16]byte(raw)
-	}
-	if o.Hold < 0 {
-		return cfg, cli.Usagef("--hold cannot be negative")
-	}
-	if cfg.Tables, err = tablefile.Open(o.tables); err != nil || o.behaviour == "" {
+func (f *psapFlags) config() (cfg psap.Config, err error) {
+	cfg = psap.Config{Listen: loopbackByDefault(f.listen), AllowRemote: f.allowRemote, Timeline: timeline.New()}
+	if cfg.Keys.K, err = parseKey("--key", f.key); err != nil {
 		return cfg, err
 	}
-	document, err := textfile.ReadTOML(o.behaviour)
+	if cfg.Keys.OPc, err = parseKey("--opc", f.opc); err != nil {
+		return cfg, err
+	}
+	if f.Hold < 0 {
+		return cfg, cli.Usagef("--hold cannot be negative: remove the minus sign")
+	}
+	if cfg.Tables, err = tablefile.Open(f.tables); err != nil || f.behaviour == "" {
+		return cfg, err
+	}
+	document, err := textfile.ReadTOML(f.behaviour)
 	if err == nil {
 		err = document.Decode(&cfg.Behaviour)
 	}
@@ -101,20 +102,33 @@ func (o *psapOptions) config() (cfg psap.Config, err error) {
 		return cfg, err
 	}
 	if err := cfg.Validate(); err != nil {
-		return cfg, fmt.Errorf("%s: %w", textfile.Name(o.behaviour), err)
+		return cfg, fmt.Errorf("%s: %w", textfile.Name(f.behaviour), err)
 	}
 	return cfg, nil
 }
 
-func (o *psapOptions) run(ctx context.Context, stdout, stderr io.Writer) (err error) {
-	cfg, err := o.config()
+func parseKey(flag, text string) (key [16]byte, err error) {
+	raw, err := msdtext.ParseHex(text)
+	if err != nil || len(raw) != len(key) {
+		return key, cli.Usagef("%s takes %d hex digits", flag, hex.EncodedLen(len(key)))
+	}
+	return [16]byte(raw), nil
+}
+
+func (f *psapFlags) run(ctx context.Context, stdout, stderr io.Writer) (err error) {
+	cfg, err := f.config()
 	if err != nil {
 		return err
 	}
-	if o.pcap != "" {
-		file, createErr := os.Create(o.pcap)
+	if f.wav != "" { // it is written only after a call, which would then be lost
+		if err := unix.Access(filepath.Dir(f.wav), unix.W_OK); err != nil {
+			return fmt.Errorf("--wav: %s: %w: choose another directory", filepath.Dir(f.wav), err)
+		}
+	}
+	if f.pcap != "" {
+		file, createErr := os.Create(f.pcap)
 		if createErr != nil {
-			return createErr
+			return fmt.Errorf("--pcap: %w: choose another file", createErr)
 		}
 		pcap := psap.NewPcap(file)
 		cfg.Tap = pcap.Add
@@ -124,7 +138,7 @@ func (o *psapOptions) run(ctx context.Context, stdout, stderr io.Writer) (err er
 			}
 		}()
 	}
-	defer o.operator.seat(&cfg.Desk, stderr)()
+	defer f.operator.seat(&cfg.Desk, stderr)()
 	server, err := psap.Listen(cfg)
 	switch {
 	case errors.Is(err, psap.ErrRemote):
@@ -136,18 +150,18 @@ func (o *psapOptions) run(ctx context.Context, stdout, stderr io.Writer) (err er
 	}
 	defer server.Close()
 	fmt.Fprintf(stderr, "Listening on %s. Give that to the IVS as its P-CSCF; Ctrl-C stops.\n", server.Addr())
-	return o.attend(ctx, server, cfg.Timeline, stdout)
+	return f.attend(ctx, server, cfg.Timeline, stdout)
 }
 
-func (o *psapOptions) attend(ctx context.Context, server *psap.Server, events *timeline.Timeline, w io.Writer) (err error) {
+func (f *psapFlags) attend(ctx context.Context, server *psap.Server, events *timeline.Timeline, w io.Writer) (err error) {
 	// The verdict takes its turn among the events, so that it follows the last of its call.
 	const endOfCall = "verdict"
 	reports := make(chan psap.Report, 1)
 	following, stop := context.WithCancel(context.WithoutCancel(ctx))
 	go func() {
 		defer stop()
-		for n := uint(0); ctx.Err() == nil && (n < o.calls || o.calls == 0); n++ {
-			reports <- server.Attend(ctx, o.Routine)
+		for n := uint(0); ctx.Err() == nil && (n < f.calls || f.calls == 0); n++ {
+			reports <- server.Attend(ctx, f.Routine)
 			events.Add(timeline.Event{Name: endOfCall})
 		}
 	}()
@@ -157,7 +171,7 @@ func (o *psapOptions) attend(ctx context.Context, server *psap.Server, events *t
 	for e := range events.Follow(following) {
 		if e.Name != endOfCall {
 			if printer == nil {
-				printer = timeline.NewPrinter(w, o.verbose)
+				printer = timeline.NewPrinter(w, f.verbose)
 				printer.Zero = e.At
 			}
 			printer.Print(e)
@@ -168,25 +182,25 @@ func (o *psapOptions) attend(ctx context.Context, server *psap.Server, events *t
 		if len(report.Calls) > 0 {
 			calls++
 		}
-		printer, failed, err = nil, failed || len(report.Problems) > 0, errors.Join(err, o.record(report))
+		printer, failed, err = nil, failed || len(report.Problems) > 0, errors.Join(err, f.record(report))
 	}
 	switch {
 	case err != nil:
 		return err
-	case calls < o.calls:
-		return fmt.Errorf("stopped after %d of %d calls", calls, o.calls)
+	case calls < f.calls:
+		return fmt.Errorf("stopped after %d of %d calls", calls, f.calls)
 	case failed:
 		return cli.ErrReported
 	}
 	return nil
 }
 
-func (o *psapOptions) record(r psap.Report) error {
-	if o.wav == "" || len(r.Calls) == 0 || r.Calls[len(r.Calls)-1].Desk == nil {
+func (f *psapFlags) record(r psap.Report) error {
+	if f.wav == "" || len(r.Calls) == 0 || r.Calls[len(r.Calls)-1].Desk == nil {
 		return nil
 	}
 	up, down := r.Calls[len(r.Calls)-1].Desk.Recording()
-	return wav.WriteFile(o.wav, wav.Sound{Rate: inband.SampleRate, Channels: [][]int16{up, down}})
+	return wav.WriteFile(f.wav, wav.Sound{Rate: inband.SampleRate, Channels: [][]int16{up, down}})
 }
 
 func printVerdict(w io.Writer, r psap.Report) {
@@ -199,7 +213,8 @@ func printVerdict(w io.Writer, r psap.Report) {
 		case shown:
 			fmt.Fprintf(w, "\n%s %s\n", style.Bold("Then ("+got.Via+"):"), msdtext.Summary(m))
 		default:
-			fmt.Fprintf(w, "\n%s\n%s\n", style.Bold("MSD ("+got.Via+")"), strings.TrimRight(msdtext.Format(m), "\n"))
+			fmt.Fprintf(w, "\n%s\n", style.Bold("MSD ("+got.Via+")"))
+			printMSD(w, "  ", m)
 			shown = true
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -27,7 +28,6 @@ import (
 func startPSAP(t *testing.T, args ...string) (netip.AddrPort, func() (int, string)) {
 	t.Helper()
 	ctx, cancel := context.WithTimeout(t.Context(), 2*time.Minute)
-	t.Cleanup(cancel)
 	var stdout bytes.Buffer
 	stderr, stderrWriter := io.Pipe()
 	root, code := rootCommand(), make(chan int, 1)
@@ -41,10 +41,15 @@ func startPSAP(t *testing.T, args ...string) (netip.AddrPort, func() (int, strin
 	reader := bufio.NewReader(stderr)
 	first, _ := reader.ReadString('\n')
 	addr, _ := netip.ParseAddrPort(regexp.MustCompile(`127\.0\.0\.1:\d+`).FindString(first))
-	return addr, func() (int, string) {
+	wait := sync.OnceValues(func() (int, string) {
 		rest, _ := io.ReadAll(reader)
 		return <-code, first + string(rest) + stdout.String()
-	}
+	})
+	t.Cleanup(func() {
+		cancel()
+		wait()
+	})
+	return addr, wait
 }
 
 func wantFromPSAP(t *testing.T, wait func() (int, string), code int, texts ...string) {
@@ -106,6 +111,8 @@ func TestPSAPNamesBadInput(t *testing.T) {
 	}{
 		{[]string{"--listen", "nowhere"}, 2, "give one IP address"},
 		{[]string{"--key", "1234"}, 2, "32 hex digits"},
+		{[]string{"--wav", filepath.Join(behaviour+".d", "call.wav")}, 1, "choose another directory"},
+		{[]string{"--pcap", filepath.Join(behaviour, "call.pcap")}, 1, "choose another file"},
 		{[]string{"--behaviour", behaviour}, 1, "b.toml:2"},
 	} {
 		_, wait := startPSAP(t, c.args...)

@@ -1,10 +1,8 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"io"
-	"os/exec"
 	"slices"
 	"strings"
 	"time"
@@ -13,7 +11,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/ivsd/ivsd/internal/bench/report"
-	"github.com/ivsd/ivsd/internal/bench/rig"
 	"github.com/ivsd/ivsd/internal/bench/scenario"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
 	"github.com/ivsd/ivsd/internal/cli"
@@ -94,7 +91,7 @@ func (f *runFlags) run(cmd *cobra.Command, args []string) error {
 		defer fmt.Fprintln(cmd.ErrOrStderr(), "The report is", files.Page())
 	}
 	if cmd.Context().Err() != nil {
-		return fmt.Errorf("interrupted: %w", context.Cause(cmd.Context()))
+		return errInterrupted
 	}
 	return summarise(out, results, time.Since(began))
 }
@@ -122,12 +119,6 @@ func (f *runFlags) print(out io.Writer, r scenario.Result, width int) {
 	fmt.Fprintln(out)
 }
 
-func printLines(out io.Writer, paint func(string) string, lines []string) {
-	for _, line := range lines {
-		fmt.Fprintln(out, "  "+paint(textfile.Escape(line)))
-	}
-}
-
 func summarise(out io.Writer, results []scenario.Result, took time.Duration) error {
 	var failed []string
 	passed := 0
@@ -143,24 +134,6 @@ func summarise(out io.Writer, results []scenario.Result, took time.Duration) err
 	if failed == nil {
 		return nil
 	}
-	fmt.Fprintln(out, "For the whole story: ivslab run -vv", strings.Join(failed, " "))
+	fmt.Fprintln(out, "For the whole story:", program("ivslab"), "run -vv", strings.Join(failed, " "))
 	return cli.ErrReported
-}
-
-// A daemonFlag is --ivsd.
-type daemonFlag string
-
-func (d *daemonFlag) addTo(cmd *cobra.Command) {
-	cmd.Flags().StringVar((*string)(d), "ivsd", "", "the daemon's `PATH` (default: beside ivslab, or on the PATH)")
-}
-
-func (d daemonFlag) find() (string, error) {
-	if d == "" {
-		return rig.FindDaemon()
-	}
-	path, err := exec.LookPath(string(d))
-	if err != nil {
-		return "", fmt.Errorf("--ivsd names no program that can be run: %w", err)
-	}
-	return path, nil
 }

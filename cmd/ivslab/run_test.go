@@ -15,6 +15,11 @@ func TestDemoTellsBothStories(t *testing.T) {
 	first, second, _ := strings.Cut(stdout, "\n2. ")
 	wantAll(t, first, "0.000 s  ├────▶", "urn:service:sos.ecall.automatic", "ECALLEXAMPLE02020", "Equal to what the car knew")
 	wantAll(t, second, "480", "flagged manual eCall", "AL-ACK", "manual emergency call", "Equal to what the car knew")
+	for _, story := range []string{first, second} {
+		if cause, effect := strings.Index(story, "trigger: "), strings.Index(story, "emergency PDN is up"); cause < 0 || cause > effect {
+			t.Errorf("the trigger does not come before the PDN in\n%s", story)
+		}
+	}
 	if code != 0 {
 		t.Errorf("exit code %d: %s", code, stderr)
 	}

@@ -19,8 +19,6 @@ import (
 	"github.com/ivsd/ivsd/internal/bench/scenario"
 	"github.com/ivsd/ivsd/internal/bench/timeline"
 	"github.com/ivsd/ivsd/internal/cli"
-	"github.com/ivsd/ivsd/internal/msdtext"
-	"github.com/ivsd/ivsd/internal/textfile"
 	"github.com/ivsd/ivsd/msd"
 )
 
@@ -145,9 +143,9 @@ func meetDaemon(ctx context.Context, r *rig.Rig, stderr io.Writer) error {
 		fmt.Fprintln(stderr, "The bench is up, and ivsd is running. Watch it with")
 	} else {
 		r.Watch()
-		fmt.Fprintf(stderr, "The bench is up. Start the daemon and watch it with\n  ivsd --config %s\n", r.ConfigFile())
+		fmt.Fprintf(stderr, "The bench is up. Start the daemon and watch it with\n  %s --config %s\n", program("ivsd"), r.ConfigFile())
 	}
-	fmt.Fprintf(stderr, "  ivsctl --socket %s watch\nThen type crash, button or help here. Ctrl-C ends the bench.\n", r.Socket())
+	fmt.Fprintf(stderr, "  %s --socket %s watch\nThen type crash, button or help here. Ctrl-C ends the bench.\n", program("ivsctl"), r.Socket())
 	return nil
 }
 
@@ -156,7 +154,7 @@ func (f *upFlags) narrate(ctx context.Context, r *rig.Rig, out io.Writer) {
 	for e := range r.Timeline.FollowInOrder(ctx) {
 		printer.Print(e)
 		if m, err := msd.Decode(e.MSD); err == nil {
-			printLines(out, cli.Style{}.Dim, strings.Split(strings.TrimSpace(msdtext.Format(m)), "\n"))
+			printMSD(out, "  ", m)
 		}
 	}
 }
@@ -175,8 +173,4 @@ func obey(ctx context.Context, r *rig.Rig, stdin io.Reader, stderr io.Writer) {
 			}
 		}
 	}
-}
-
-func complain(stderr io.Writer, err error) {
-	fmt.Fprintln(stderr, cli.StyleFor(stderr).Red("ivslab:"), textfile.Escape(err.Error()))
 }

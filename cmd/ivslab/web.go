@@ -21,7 +21,7 @@ type webFlags struct {
 
 func (f *webFlags) addTo(cmd *cobra.Command) {
 	cmd.Flags().BoolVar(&f.on, "web", false, "serve the console for a browser")
-	cmd.Flags().StringVar(&f.listen, "listen", "127.0.0.1:8112", "the console's `address` and port; port 0 picks a free one")
+	cmd.Flags().StringVar(&f.listen, "listen", "127.0.0.1:8112", "the console's `ADDRESS` and port; port 0 picks a free one")
 	cmd.Flags().BoolVar(&f.allowRemote, "allow-remote", false, "permit an address other than loopback; the console has no password")
 }
 

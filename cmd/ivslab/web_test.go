@@ -3,27 +3,26 @@ package main
 import (
 	"bufio"
 	"context"
-	"encoding/binary"
 	"io"
 	"net"
 	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
-	"github.com/ivsd/ivsd/inband"
 	"github.com/ivsd/ivsd/internal/bench/rig/rigtest"
-	"github.com/ivsd/ivsd/internal/pulsetest"
-	"github.com/ivsd/ivsd/internal/soundtest"
+	"github.com/ivsd/ivsd/internal/testenv"
 )
 
-// upWithWeb runs ivslab up --web until the test ends, and returns the console's address.
-func upWithWeb(t *testing.T, args ...string) string {
+// serveConsole runs ivslab until the test ends, and returns the console's address.
+func serveConsole(t *testing.T, args ...string) string {
 	t.Helper()
 	ctx, interrupt := context.WithCancel(t.Context())
 	screen, stderr := io.Pipe()
 	root := rootCommand()
-	root.SetArgs(append([]string{"up", "--web", "--listen", ":0", "--ivsd", rigtest.Daemon(t)}, args...))
+	root.SetArgs(append(args, "--listen", ":0"))
 	root.SetIn(strings.NewReader(""))
 	root.SetOut(io.Discard)
 	root.SetErr(stderr)
@@ -57,48 +56,31 @@ func upWithWeb(t *testing.T, args ...string) string {
 	return url
 }
 
-func TestTwoPeopleTalkThroughTheBench(t *testing.T) {
-	sound := pulsetest.Start(t, "cabin", "desk")
-	for _, variable := range sound.Env() {
-		name, value, _ := strings.Cut(variable, "=")
-		t.Setenv(name, value)
-	}
-	// No prompt, no modem signal and no built-in voice has these pitches.
-	const occupantHz, operatorHz = 2130, 1330
-	heard := make(chan string, 2)
-	go converse(sound.Far(t, "cabin"), occupantHz, operatorHz, "the occupant", heard)
-	go converse(sound.Far(t, "desk"), operatorHz, occupantHz, "the operator", heard)
-
-	url := upWithWeb(t, "--cabin", "alsa:cabin", "--operator", "alsa:desk")
-	response, err := http.Post(url+"action", "text/plain", strings.NewReader("button"))
+func post(t *testing.T, console, action string) {
+	t.Helper()
+	response, err := http.Post(console+"action", "text/plain", strings.NewReader(action))
 	if err != nil {
 		t.Fatal(err)
 	}
-	response.Body.Close()
-	for range 2 {
-		select {
-		case who := <-heard:
-			t.Log(who, "hears the other")
-		case <-time.After(2 * time.Minute):
-			t.Fatal("somebody does not hear the other")
-		}
+	defer response.Body.Close()
+	if why, _ := io.ReadAll(response.Body); response.StatusCode != http.StatusNoContent {
+		t.Fatalf("%s: %s", action, why)
 	}
 }
 
-// converse hums one pitch, and tells once it has heard another.
-func converse(person io.ReadWriter, says, expects float64, who string, heard chan<- string) {
-	const loudness = 8000
-	go func() {
-		for hum := soundtest.Tone(says, loudness, inband.SampleRate, inband.SampleRate); binary.Write(person, binary.LittleEndian, hum) == nil; {
-			continue
-		}
-	}()
-	for samples := make([]int16, inband.SampleRate/20); binary.Read(person, binary.LittleEndian, samples) == nil; {
-		if soundtest.Amplitude(samples, expects, inband.SampleRate) > loudness/3 {
-			heard <- who
-			return
-		}
+func TestMakeConsoleFindsAndStartsTheDaemon(t *testing.T) {
+	recipe, err := exec.CommandContext(t.Context(), testenv.Program(t, "make"), "-C", testenv.Root(t), "--no-print-directory",
+		"--dry-run", "--assume-old=build", "console").Output()
+	words := strings.Fields(string(recipe))
+	if err != nil || len(words) == 0 || filepath.Base(words[0]) != "ivslab" {
+		t.Fatalf("make console runs %q: %v", recipe, err)
 	}
+	dir := t.TempDir()
+	if err := os.Symlink(rigtest.Daemon(t), filepath.Join(dir, "ivsd")); err != nil {
+		t.Fatal(err)
+	}
+	t.Setenv("PATH", dir)
+	post(t, serveConsole(t, words[1:]...), "trigger test") // which only a running daemon takes
 }
 
 func TestTheConsolesPortIsTaken(t *testing.T) {

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -22,21 +21,6 @@ const (
 )
 
 var errNotRunning = errors.New("the bench is not running ivsd: start it first")
-
-// FindDaemon looks for ivsd beside this program, and then on the PATH.
-func FindDaemon() (string, error) {
-	if self, err := os.Executable(); err == nil {
-		if path, err := exec.LookPath(filepath.Join(filepath.Dir(self), "ivsd")); err == nil {
-			return path, nil
-		}
-	}
-	for _, name := range []string{"ivsd", "/usr/sbin/ivsd", "/usr/local/sbin/ivsd"} {
-		if path, err := exec.LookPath(name); err == nil {
-			return path, nil
-		}
-	}
-	return "", errors.New("ivsd is neither beside ivslab nor on the PATH: run make build, or name it with --ivsd")
-}
 
 // A process is one run of the daemon.
 type process struct {
