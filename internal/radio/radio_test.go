@@ -238,6 +238,7 @@ func TestECallOnly(t *testing.T) {
 				awake := full
 				awake.ECallOnly = true
 				for range 2 {
+					time.Sleep(20 * time.Millisecond) // the survey makes way for the deregistration
 					r.wantCoverage(asleep)
 					if time.Sleep(time.Hour); sim.Registered() {
 						t.Fatal("registered with no trigger")
