@@ -40,7 +40,7 @@ With no argument, play all the built-in ones. A scenario that fails shows its ti
 	}
 	flags.daemon.addTo(cmd)
 	cmd.Flags().IntVarP(&flags.jobs, "jobs", "j", scenario.DefaultJobs(), "play `N` scenarios at a time")
-	cmd.Flags().CountVarP(&flags.verbose, "verbose", "v", "show every timeline; twice, with AT commands, routine messages and ivsd's log")
+	cmd.Flags().CountVarP(&flags.verbose, "verbose", "v", "show every timeline; twice, with AT commands, event names and ivsd's log")
 	cmd.Flags().StringVar(&flags.reportDir, "report", "", "write report.html, junit.xml, and each scenario's pcap and WAV into `DIR`")
 	return cmd
 }

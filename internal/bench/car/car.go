@@ -32,12 +32,12 @@ type Config struct {
 	Type       string   `toml:"type"`
 	Propulsion []string `toml:"propulsion"`
 	// Airbag names the signal on the crash line; see airbags.
-	Airbag      string  `toml:"airbag" oneof:"level pulse burst bronco escape porsche"`
-	IgnitionOff bool    `toml:"ignition_off"`
-	Sky         Sky     `toml:"sky" oneof:"open tunnel silent"`
-	NoGNSS      bool    `toml:"no_gnss"`
-	Route       []Point `toml:"route"` // driven round and round
-	SpeedKMH    float64 `toml:"speed_kmh"`
+	Airbag      string   `toml:"airbag" oneof:"level pulse burst bronco escape porsche"`
+	IgnitionOff bool     `toml:"ignition_off"`
+	Sky         Sky      `toml:"sky" oneof:"open tunnel silent"`
+	NoGNSS      bool     `toml:"no_gnss"`
+	Route       []Point  `toml:"route"` // driven round and round
+	SpeedKMH    *float64 `toml:"speed_kmh"`
 }
 
 // A Car is safe for concurrent use.
@@ -90,8 +90,9 @@ func Start(config Config) (*Car, error) {
 }
 
 func (c Config) withDefaults() Config {
-	c.VIN = strings.ToUpper(cmp.Or(c.VIN, "ECALLEXAMPLE02020"))
-	c.Type, c.Airbag, c.Sky, c.SpeedKMH = cmp.Or(c.Type, "M1"), cmp.Or(c.Airbag, "level"), cmp.Or(c.Sky, OpenSky), cmp.Or(c.SpeedKMH, 72)
+	// The daemon forgives spaces and case in these, so the car has to as well.
+	c.VIN, c.Type = strings.ToUpper(cmp.Or(strings.TrimSpace(c.VIN), "ECALLEXAMPLE02020")), cmp.Or(strings.TrimSpace(c.Type), "M1")
+	c.Airbag, c.Sky, c.SpeedKMH = cmp.Or(c.Airbag, "level"), cmp.Or(c.Sky, OpenSky), cmp.Or(c.SpeedKMH, new(72.0))
 	if c.Propulsion == nil {
 		c.Propulsion = []string{"gasoline", "electric"}
 	}
@@ -106,8 +107,8 @@ func (c Config) withDefaults() Config {
 func (c Config) Validate() (key string, err error) {
 	const slowestKMH, fastestKMH = 10, 300
 	c = c.withDefaults()
-	if !(c.SpeedKMH >= slowestKMH && c.SpeedKMH <= fastestKMH) {
-		return "speed_kmh", fmt.Errorf("the car cannot drive at %v km/h: give %d to %d", c.SpeedKMH, slowestKMH, fastestKMH)
+	if speed := *c.SpeedKMH; !(speed >= slowestKMH && speed <= fastestKMH) {
+		return "speed_kmh", fmt.Errorf("the car cannot drive at %v km/h: give %d to %d", speed, slowestKMH, fastestKMH)
 	}
 	return "route", route(c.Route).check()
 }
@@ -118,7 +119,7 @@ func (c *Car) configure() error {
 		return fmt.Errorf("the car has no airbag unit %q", c.config.Airbag)
 	}
 	for s := msd.Gasoline; s <= msd.OtherStorage; s <<= 1 {
-		if slices.ContainsFunc(c.config.Propulsion, func(name string) bool { return strings.EqualFold(name, s.String()) }) {
+		if slices.ContainsFunc(c.config.Propulsion, func(name string) bool { return strings.EqualFold(strings.TrimSpace(name), s.String()) }) {
 			c.storage |= s
 		}
 	}

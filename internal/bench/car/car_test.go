@@ -132,6 +132,11 @@ func TestCutHeartbeatLightsTheWarning(t *testing.T) {
 	}
 }
 
+func TestTheCarReadsItsFactsAsTheDaemonDoes(t *testing.T) {
+	u := start(t, car.Config{VIN: " wvwzzz1jzxw000001 ", Type: "n1 ", Propulsion: []string{"Diesel "}})
+	u.must(u.car.Check(u.message()))
+}
+
 func TestInATunnelThePositionIsUnknown(t *testing.T) {
 	u := start(t, car.Config{Sky: car.Tunnel})
 	m := u.message()

@@ -62,7 +62,7 @@ func newReceiver(link string, c Config) (*receiver, error) {
 	if err != nil {
 		return nil, errors.Join(err, port.Close())
 	}
-	r := &receiver{port: port, host: host, route: c.Route, speed: c.SpeedKMH / 3.6, sky: c.Sky}
+	r := &receiver{port: port, host: host, route: c.Route, speed: *c.SpeedKMH / 3.6, sky: c.Sky}
 	for ago := 2 * time.Second; ago >= 0; ago -= time.Second {
 		r.step(time.Now().Add(-ago))
 	}
