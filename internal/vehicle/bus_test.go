@@ -10,6 +10,7 @@ import (
 	"github.com/ivsd/ivsd/ecall"
 	"github.com/ivsd/ivsd/hw/can"
 	"github.com/ivsd/ivsd/internal/dbc"
+	"github.com/ivsd/ivsd/internal/fault"
 	"github.com/ivsd/ivsd/internal/msdblock"
 	"github.com/ivsd/ivsd/msd"
 )
@@ -138,6 +139,25 @@ func TestSleepingBusIsNoFaultAndSuppressesNoCrash(t *testing.T) {
 		b.set(CrashLine, true, time.Second)
 		b.asked("automatic")
 	})
+}
+
+func TestLostInterfaceLeavesNoIgnitionOff(t *testing.T) {
+	for timeout, faults := range map[time.Duration][]fault.Code{0: {"can-unavailable"}, time.Second: {"can-timeout", "can-unavailable"}} {
+		c := busConfig(t)
+		c.Bus = Bus{Interface: "can0", Ignition: c.Bus.Ignition}
+		c.Bus.Ignition.Timeout = timeout
+		onBoard(t, c, levels{CrashLine: false}, func(b *board) {
+			b.send(time.Second, nil, parked)
+			b.wait(time.Hour)
+			b.busHealth(errors.New("can0 is down")) // and the car is driven off unheard
+			b.wait(time.Hour)
+			if b.faulty(faults...); !b.pin(FaultLamp) {
+				t.Errorf("time-out %v: the fault lamp is dark", timeout)
+			}
+			b.set(CrashLine, true, time.Second)
+			b.asked("automatic")
+		})
+	}
 }
 
 func TestEitherIgnitionSourceArms(t *testing.T) {

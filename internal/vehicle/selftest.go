@@ -62,6 +62,27 @@ func (v *Vehicle) gnssHealth(h gnss.Health) {
 	}
 }
 
+func (v *Vehicle) busHealth(err error) {
+	v.post(func() {
+		if err != nil {
+			v.loseBus()
+		}
+		v.faults.Report(faultCAN, err)
+	})
+}
+
+// loseBus forgets the ignition that CAN gave. With no time-out, "off" would stand
+// and keep the crash line disarmed while the car is driven.
+func (v *Vehicle) loseBus() {
+	if r := &v.bus.ignition; r.Signal != nil {
+		r.known = false
+		v.bus.changed(r, time.Now())
+		if v.ignitionLine == nil {
+			v.ignition.parked = false // as in loseLine
+		}
+	}
+}
+
 func (v *Vehicle) lineHealth(name gpio.Name, err error) {
 	v.post(func() {
 		if delete(v.lineErrors, name); err != nil {

@@ -108,7 +108,7 @@ func (v *Vehicle) Run(ctx context.Context) {
 	devices.Go(func() { v.receiver.Run(ctx) })
 	devices.Go(func() { v.watchPower(ctx) })
 	if v.bus != nil {
-		listener := can.Config{Interface: v.config.Bus.Interface, IDs: v.bus.ids(), Frame: v.frame, Health: v.faults.Reporter(faultCAN)}
+		listener := can.Config{Interface: v.config.Bus.Interface, IDs: v.bus.ids(), Frame: v.frame, Health: v.busHealth}
 		devices.Go(func() { can.Listen(ctx, listener) })
 	}
 	v.loop(ctx)
