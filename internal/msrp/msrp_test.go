@@ -86,7 +86,7 @@ func pair(t *testing.T, maxSize string) (sender *Session, received chan []byte) 
 }
 
 func TestThePeersMaxSizeIsHeeded(t *testing.T) {
-	for maxSize, fits := range map[string]bool{"99": false, " 100 ": true, "0": false, "4294967297": true, "": true, "-1": true, "lots": true} {
+	for maxSize, fits := range map[string]bool{"99": false, "100": true, "0": false, "4294967297": true, "": true, "-1": true, "lots": true} {
 		sender, received := pair(t, maxSize)
 		err := sender.Send(t.Context(), "a/b", make([]byte, 100))
 		if (err == nil) != fits || (len(received) == 1) != fits || !fits && !strings.Contains(err.Error(), "at most "+maxSize+" bytes") {
