@@ -60,8 +60,10 @@ func (d *Dialer) newCall() *call {
 func (c *call) SendMSD(msd []byte) { offer(c.msd, msd) }
 func (c *call) HangUp()            { c.unwant() }
 
-// Verify says that a further trigger relies on this call. A module that is out of
-// reach is then revived, even if that costs the call: it may be over already.
+var _ ecall.Verifier = (*call)(nil)
+
+// Verify has a module that is out of reach revived, even if that costs the call:
+// it may be over already.
 func (c *call) Verify() { c.doubts.Add(1) }
 
 // Verified reports whether the module has shown the call since the last Verify.

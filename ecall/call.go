@@ -66,6 +66,16 @@ type Call interface {
 	HangUp()
 }
 
+// A Verifier is a Call that may be over without any report, as one in a module that
+// hangs. Its methods return at once.
+type Verifier interface {
+	// Verify says that a further trigger relies on the call. The dialler then finds
+	// out whether it is up, even by means that end it.
+	Verify()
+	// Verified reports whether the call has been seen up since the last Verify.
+	Verified() bool
+}
+
 // An Incoming is a call that rings.
 type Incoming interface {
 	Call

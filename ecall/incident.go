@@ -106,7 +106,7 @@ func (m *Machine) join(in input) error {
 		m.incident.Trigger = Automatic // for every later attempt and MSD
 	}
 	if m.phase == takingOver || m.call != nil && m.call.answered {
-		m.call.joined = time.Now()
+		m.call.join()
 		if m.call.answered && !stranger {
 			return nil
 		}

@@ -75,6 +75,19 @@ func (m *Machine) lost(in input) error {
 	return nil
 }
 
+// join leaves a further trigger to the call.
+func (c *call) join() {
+	c.joined = time.Now()
+	if v, ok := c.Call.(Verifier); ok {
+		v.Verify()
+	}
+}
+
+func (c *call) inDoubt() bool {
+	v, ok := c.Call.(Verifier)
+	return ok && !v.Verified()
+}
+
 func (c *call) joinedWithin(d time.Duration) bool { return time.Since(c.joined) < d }
 
 // clearDown ends the call on the PSAP's order.
@@ -87,9 +100,9 @@ func (m *Machine) clearDown(in input) error {
 }
 
 // tooLong ends the call at T2. That is our doing and not the PSAP's, so it must not
-// cut off a trigger that has only just joined.
+// cut off a trigger that has only just joined, or whose call has not been seen since.
 func (m *Machine) tooLong() {
-	if !m.call.joinedWithin(briefCall) {
+	if !m.call.joinedWithin(briefCall) && !m.call.inDoubt() {
 		m.completed()
 		return
 	}
