@@ -48,7 +48,7 @@ names one to start. Each line on stdin is an action:
   ivslab up --web --operator alsa:default
   ivslab up --dir lab
   ivsd --config lab/ivsd.toml                             # in a second terminal
-  ivsctl --socket lab/control.sock trigger manual --wait  # in a third`,
+  ivsctl --socket lab/control.sock trigger manual --wait  # in a third, until you type hang-up`,
 		Args: cobra.NoArgs,
 		RunE: flags.run,
 	}
@@ -145,7 +145,7 @@ func meetDaemon(ctx context.Context, r *rig.Rig, stderr io.Writer) error {
 		r.Watch()
 		fmt.Fprintf(stderr, "The bench is up. Start the daemon and watch it with\n  %s --config %s\n", program("ivsd"), r.ConfigFile())
 	}
-	fmt.Fprintf(stderr, "  %s --socket %s watch\nThen type crash, button or help here. Ctrl-C ends the bench.\n", program("ivsctl"), r.Socket())
+	fmt.Fprintf(stderr, "  %s --socket %s watch\nThen type crash, button, hang-up or help here. Ctrl-C ends the bench.\n", program("ivsctl"), r.Socket())
 	return nil
 }
 

@@ -56,7 +56,7 @@ func TestAMistakeIsNamedWithItsLine(t *testing.T) {
 		"steps = [\n{ status = { attempts = ['cs conected'] } }]":      `did you mean "cs connected"`,
 		steps + "never = ['radio dail']":                               `did you mean "dial"`,
 		"steps = [\n{ do = 'line button' }]":                           `f:2: steps[0].do: write "line button on"`,
-		steps + "[car]\nspeed_kmh = 0":                               "f:3: car.speed_kmh: the car cannot drive at 0 km/h",
+		steps + "[car]\nspeed_kmh = 0":                                 "f:3: car.speed_kmh: the car cannot drive at 0 km/h",
 		steps + "[car]\nroute = [{ latitude = 1, longitude = 2 }]":     "f:3: car.route: the route leads nowhere",
 		steps + "[ivsd.modem]\nims_interface = 'wwan1'":                "f:3: ivsd.modem.ims_interface: this key ties ivsd to the bench",
 		steps + "format = 2":                                           "f:2: format: this ivslab reads format 1 only",
