@@ -19,6 +19,8 @@ const (
 	releaseTries = 125
 )
 
+var errNoPS = errors.New("the module is not on 4G or 5G")
+
 // A bearer is one use of a context, from Open until it has been ended.
 type bearer struct {
 	events chan ipcan.BearerEvent
@@ -56,6 +58,10 @@ func (r *Radio) Open(ctx context.Context, want ipcan.BearerKind) (ipcan.Bearer, 
 	kind, name := cellular.EmergencyContext, r.cfg.Interface
 	if want == ipcan.NormalBearer {
 		kind, name = cellular.IMSContext, r.cfg.IMSInterface
+		// On 2G or 3G the activation is in vain, and could hold up a call-back's ATA for minutes.
+		if s := r.module.Status(); s.Surveyed && !r.coverage(s, false, false).PS {
+			return ipcan.Bearer{}, errNoPS
+		}
 	}
 	// An attempt that was given up may still be in here, or get here late. The
 	// context belongs to the latest caller that is still wanted.

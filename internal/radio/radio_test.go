@@ -401,6 +401,22 @@ func TestBearer(t *testing.T) {
 	})
 }
 
+func TestIMSContextIsNotAskedForOn2G(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		events := timeline.New()
+		sim, open := bench(t, module.Config{Setup: module.Setup{Coverage: new(module.CS)}, Timeline: events})
+		r := newRig(t, open, "bench", Config{}).start()
+		if _, err := r.Open(t.Context(), ipcan.NormalBearer); !errors.Is(err, errNoPS) || sent(events, "AT+CGACT=1,3") {
+			t.Errorf("on 2G: %v", err)
+		}
+		sim.SetCoverage(module.Full)
+		time.Sleep(time.Second)
+		if _, err := r.Open(t.Context(), ipcan.NormalBearer); err != nil || !sent(events, "AT+CGACT=1,3") {
+			t.Errorf("on 4G: %v", err)
+		}
+	})
+}
+
 func TestLateActivationIsUndone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		events := timeline.New()
