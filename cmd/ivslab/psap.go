@@ -142,7 +142,7 @@ func (f *psapFlags) run(ctx context.Context, stdout, stderr io.Writer) (err erro
 	server, err := psap.Listen(cfg)
 	switch {
 	case errors.Is(err, psap.ErrRemote):
-		return cli.Usagef("%v: add --allow-remote to serve an IVS on another machine", err)
+		return cli.Usagef("%v", err)
 	case errors.Is(err, psap.ErrAddress):
 		return cli.Usagef("--listen: %v", err)
 	case err != nil:

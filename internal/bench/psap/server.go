@@ -36,7 +36,7 @@ type Config struct {
 // Why an address is refused.
 var (
 	ErrAddress = errors.New("give one IP address and a port, such as 127.0.0.1:5060 or [::1]:5060")
-	ErrRemote  = errors.New("not a loopback address")
+	ErrRemote  = errors.New("not a loopback address: add --allow-remote to serve an IVS on another machine")
 )
 
 // A Server is safe for concurrent use.
