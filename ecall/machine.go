@@ -41,6 +41,7 @@ type Machine struct {
 	status  atomic.Pointer[Status]
 
 	// The rest belongs to the goroutine of Run.
+	stepped  time.Time // when the latest step began
 	phase    phase
 	ready    bool // the module has reported once
 	coverage Coverage
@@ -190,6 +191,7 @@ func (m *Machine) step(in input) error {
 	if r == nil {
 		return nil
 	}
+	m.stepped = time.Now()
 	phaseBefore, callBefore := m.phase, m.call
 	err := r.do(m, in)
 	// Changing coverage and refused callers must not wear out the storage.
@@ -205,7 +207,7 @@ func (m *Machine) settle(n Note, remember bool) {
 	if remember {
 		m.cfg.Remember(m.memory())
 	}
-	n.State = status.State
+	n.Time = m.stepped
 	m.cfg.Observe(n, status)
 }
 

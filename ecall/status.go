@@ -71,7 +71,8 @@ const (
 // A Note is one line of the machine's log: an event and what it led to. It
 // holds nothing about a person or a place.
 type Note struct {
-	Event  string `json:"event"`
-	Detail string `json:"detail,omitempty"`
-	State  State  `json:"state"`
+	// Time is when the machine took the event up, and so ahead of all that it led to.
+	Time   time.Time
+	Event  string
+	Detail string
 }

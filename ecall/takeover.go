@@ -43,6 +43,7 @@ func (m *Machine) memory() *Memory {
 // Restore goes on from a Memory that was given out the stated time ago. It must
 // be called before Run.
 func (m *Machine) Restore(mem Memory, ago time.Duration) {
+	m.stepped = time.Now()
 	i := &incident{
 		Incident:  mem.Incident,
 		began:     time.Now().Add(-mem.Age - ago),

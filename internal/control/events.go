@@ -19,14 +19,14 @@ const (
 // Observe passes a step of the machine on to the event streams. It never blocks.
 func (s *Server) Observe(n ecall.Note, status ecall.Status) {
 	s.streams.publish(func() Event {
-		return Event{Event: n.Event, Detail: n.Detail, Progress: progressOf(status)}
+		return Event{Time: n.Time, Event: n.Event, Detail: n.Detail, Progress: progressOf(status)}
 	})
 }
 
 // FaultChanged passes a fault on to the event streams. It never blocks.
 func (s *Server) FaultChanged(f fault.Fault, present bool) {
 	s.streams.publish(func() Event {
-		e := Event{Event: EventFaultCleared, Detail: string(f.Code), Progress: progressOf(s.cfg.Machine.Status()), Fault: new(faultOf(f))}
+		e := Event{Time: time.Now(), Event: EventFaultCleared, Detail: string(f.Code), Progress: progressOf(s.cfg.Machine.Status()), Fault: new(faultOf(f))}
 		if present {
 			e.Event = EventFault
 		}
@@ -70,7 +70,6 @@ func (ss *streams) publish(build func() Event) {
 		return
 	}
 	e := build()
-	e.Time = time.Now()
 	for backlog, c := range ss.open {
 		select {
 		case backlog <- &e:

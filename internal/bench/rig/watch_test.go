@@ -18,25 +18,23 @@ func TestAStepIsShownBeforeTheAttemptThatItBegan(t *testing.T) {
 			time.Sleep(time.Millisecond)
 			line.Add(timeline.Event{From: from, Name: name})
 		}
-		var before control.Progress
-		step := func(name string, attempts ...ecall.Attempt) {
+		// The news of a step comes after what the step has done.
+		step := func(name string, before ecall.State, done ...string) {
 			time.Sleep(time.Millisecond)
-			after := control.Progress{State: ecall.Calling, Incident: &ecall.Incident{Attempts: attempts}}
-			tell(line, before, control.Event{Time: time.Now(), Event: name, Progress: after})
-			before = after
+			began := time.Now()
+			for _, name := range done {
+				see(timeline.IVS, name)
+			}
+			tell(line, before, control.Event{Time: began, Event: name, Progress: control.Progress{State: ecall.Calling}})
 		}
-		onCS := []ecall.Attempt{{Domain: ecall.IMS, Result: ecall.ResultFailed}, {Domain: ecall.CS, Result: ecall.ResultCalling}}
 
 		see(timeline.IVS, "REGISTER")
 		see(timeline.Car, "crash")
-		see(timeline.IVS, "+CGACT")
-		see(timeline.Module, "pdn-up")
-		step("trigger", ecall.Attempt{Domain: ecall.IMS, Result: ecall.ResultCalling})
+		step("trigger", ecall.Idle, "+CGACT", "pdn-up")
 		see(timeline.IVS, "INVITE")
 		see(timeline.PSAP, "486")
-		see(timeline.IVS, "dial")
-		step("failed", onCS...)
-		step("alerting", onCS...)
+		step("failed", ecall.Calling, "dial")
+		step("alerting", ecall.Calling)
 
 		var got []string
 		for _, e := range timeline.InOrder(line.Events()) {
