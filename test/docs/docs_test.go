@@ -2,10 +2,12 @@
 package docs_test
 
 import (
+	"cmp"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -38,11 +40,22 @@ func pages(t *testing.T) []string {
 	return append(list, filepath.Join(root, "README.md"))
 }
 
+// anchors names a page's headings as GitHub does.
+func anchors(text string) (names []string) {
+	for _, heading := range find(`(?m)^#+ (.*)`, text) {
+		words := regexp.MustCompile(`[^a-z0-9_ -]`).ReplaceAllString(strings.ToLower(heading), "")
+		names = append(names, strings.ReplaceAll(words, " ", "-"))
+	}
+	return names
+}
+
 func TestLinksLeadSomewhere(t *testing.T) {
 	for _, page := range pages(t) {
-		for _, target := range find(`\]\(([^):#]+)[#)]`, read(t, page)) {
-			if _, err := os.Stat(filepath.Join(filepath.Dir(page), target)); err != nil {
-				t.Errorf("%s links to %s, which is missing", page, target)
+		for _, link := range find(`\]\(([^):]+)\)`, read(t, page)) {
+			name, anchor, _ := strings.Cut(link, "#")
+			path := filepath.Join(filepath.Dir(page), cmp.Or(name, filepath.Base(page)))
+			if _, err := os.Stat(path); err != nil || anchor != "" && !slices.Contains(anchors(read(t, path)), anchor) {
+				t.Errorf("%s links to %s, which is missing", page, link)
 			}
 		}
 	}
