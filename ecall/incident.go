@@ -48,10 +48,11 @@ func (i *incident) endAttempt(r Result, detail string) {
 }
 
 var (
-	errBusy      = errors.New("a call is already under way")
-	errNothing   = errors.New("there is no call to cancel")
-	errAutomatic = errors.New("an automatic eCall cannot be cancelled")
-	errAnswered  = errors.New("the eCall was answered; only the PSAP can end it")
+	errBusy        = errors.New("a call is already under way")
+	errNothing     = errors.New("there is no call to cancel")
+	errAutomatic   = errors.New("an automatic eCall cannot be cancelled")
+	errAnswered    = errors.New("the eCall was answered; only the PSAP can end it")
+	errUnknownCall = errors.New("the eCall may have been answered, and the module is being asked: try again in a moment")
 )
 
 // open starts an incident. T9 and T10 of an earlier one run on, so that a
@@ -130,6 +131,8 @@ func (m *Machine) cancel(input) error {
 		return errAutomatic
 	case i.Trigger == Manual && (i.answered || m.call != nil && m.call.incoming):
 		return errAnswered
+	case i.Trigger == Manual && m.phase == takingOver:
+		return errUnknownCall // a call that has not been found cannot be ended either
 	case i.answered:
 		m.finish(OutcomeCompleted)
 		return nil

@@ -55,6 +55,17 @@ func TestRestartWhileItRings(t *testing.T) {
 	})
 }
 
+func TestNoCancelUntilARestartKnowsWhetherThePSAPHasAnswered(t *testing.T) {
+	bubble(t, live, csOnly, func(v *car) {
+		v.trigger(Manual)
+		v = v.restart(time.Second, csOnly)
+		want(v, "while the call is looked for", v.m.Cancel(), errUnknownCall)
+		v.last().do(Alerting)
+		want(v, "once it is seen to ring", v.m.Cancel(), nil)
+		want(v, "hung up", v.last().hungUp, true)
+	})
+}
+
 func TestRestartKeepsT9AndT10(t *testing.T) {
 	bubble(t, live, rowA, func(v *car) {
 		v.complete()
