@@ -16,7 +16,7 @@ type errand struct {
 	timeout   time.Duration
 	impatient bool // a time-out counts as a refusal
 
-	unfinished bool // a command met a busy port or card
+	unfinished bool // a command met a busy port or card, or a restart
 }
 
 func (e *errand) ask(command string) (modem.Reply, error) {
@@ -26,8 +26,18 @@ func (e *errand) ask(command string) (modem.Reply, error) {
 }
 
 func (e *errand) note(err error) {
-	final := err == nil || (modem.Refused(err) && !errors.Is(err, modem.SIMBusy)) || (e.impatient && errors.Is(err, modem.ErrTimeout))
+	refused := modem.Refused(err) && !errors.Is(err, modem.SIMBusy) && !e.overtaken()
+	final := err == nil || refused || (e.impatient && errors.Is(err, modem.ErrTimeout))
 	e.unfinished = e.unfinished || !final
+}
+
+// overtaken reports whether the module may have restarted since this round of chores
+// began. Until it is set up again it has no error codes, so a busy card would pass
+// for one that cannot be read.
+func (e *errand) overtaken() bool {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.priority == modem.Background && e.chores&setUp != 0
 }
 
 // tell reports whether the module accepted the command.

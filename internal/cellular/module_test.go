@@ -124,6 +124,26 @@ func TestSilentRestartIsFound(t *testing.T) {
 	})
 }
 
+func TestRefusalsOfARestartedModuleDoNotCostTheCard(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		sim := plain(t)
+		r := start(t, Config{Open: sim.Open})
+		known := r.Status().Card
+		// The card is busy, but with the set-up lost, all that the module can say is ERROR.
+		sim.On("AT+CPIN?", attest.Lines("RDY", "ERROR"))
+		sim.On("AT+CIMI", attest.Lines("ERROR"))
+		sim.Run("ATE0", func(string) string {
+			sim.On("AT+CPIN?", attest.Lines("+CME ERROR: 14"))
+			return attest.OK()
+		})
+		r.RereadCard()
+		time.Sleep(time.Second)
+		if got := r.Status().Card; got.State != CardReady || got.IMSI != known.IMSI {
+			t.Errorf("got %+v, want %+v", got, known)
+		}
+	})
+}
+
 func TestCardStatesAndRefresh(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		sim, cfg := bench(t, module.Config{})
