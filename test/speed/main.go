@@ -114,7 +114,8 @@ func compare(ctx context.Context, daemon, dir string) ([]row, error) {
 		start,
 		beside("AMR call: CPU", ourCall.load, theirCall.load, 1),
 		beside("AMR call: resident memory", ourCall.end.resident, theirCall.end.resident, 2),
-		compared("AMR call: its peak since the start", ourCall.end.peak, theirCall.end.peak),
+		// The kernel may take pages back during the call, which would flatter.
+		beside("AMR call: its peak since the start", ourCall.end.peak, theirCall.end.peak, 2),
 		compared("AMR call: its anonymous part", ourCall.end.anonymous, theirCall.end.anonymous),
 	}, nil
 }
